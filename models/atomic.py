@@ -1,0 +1,54 @@
+"""Writing a file whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from cascadence.models.errors import DataError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+
+def extension(path: FilePath, known: Collection[str], what: str) -> str:
+    """A path's extension in lower case, which must be one of those known."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in known:
+        raise DataError(f"Cannot write {what} to '{path}'. End the name in {', '.join(known)}.")
+    return suffix
+
+
+def refuse_overwriting(path: FilePath, inputs: Collection[Path]) -> None:
+    """An output must never take the place of a file that it was computed from."""
+    target = Path(path).expanduser()
+    if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
+        raise DataError(
+            f"'{path}' is an input of this diagram. Choose another name for the output."
+        )
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """Gives a draft to write, which takes the place of `path` only if all goes well."""
+    target = Path(path).expanduser().resolve()
+    draft = target.with_name(f".{target.stem[:100]}.{secrets.token_hex(4)}{target.suffix.lower()}")
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError(0, "it is not an ordinary file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise DataError(f"Cannot write '{path}': {error.strerror or error}.") from None

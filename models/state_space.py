@@ -1,0 +1,109 @@
+"""What integer-order and fractional state-space models have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cascadence.models.arrays import (
+    Floats,
+    Positive,
+    SystemMatrix,
+    as_covariance,
+    dense,
+    describe_shape,
+    is_sparse,
+)
+from cascadence.models.errors import ModelError, counted
+from cascadence.models.spec import Spec, param
+
+
+class Model(Spec, abstract=True):
+    """A plain description that a diagram can name and share between blocks."""
+
+
+class StateSpaceModel(Model, abstract=True):
+    """Matrices A, B, C, D and noise covariances Q, R, each checked and stored at its full size."""
+
+    A: SystemMatrix = param("State matrix, n x n.")
+    B: SystemMatrix = param("Input matrix, n x m. Leave out for no input.", None)
+    C: SystemMatrix = param("Output matrix, p x n. Leave out to measure every state.", None)
+    D: SystemMatrix = param("Feedthrough, p x m.", None, keyword=True)
+    Q: SystemMatrix = param("Covariance of the process noise w.", None, keyword=True)
+    R: SystemMatrix = param("Covariance of the measurement noise v.", None, keyword=True)
+    continuous: bool = param("Continuous time, with Q and R as intensities.", False, keyword=True)
+    dt: Positive | None = param(
+        "The sample time that a discrete model was made for. Blocks then run at it.",
+        None,
+        keyword=True,
+    )
+
+    @property
+    def n_states(self) -> int:
+        return int(self.A.shape[0])
+
+    @property
+    def n_inputs(self) -> int:
+        return int(self.B.shape[1])
+
+    @property
+    def n_outputs(self) -> int:
+        return int(self.C.shape[0])
+
+    def validate(self) -> None:
+        A = self.A.reshape(1, 1) if self.A.ndim < 2 and self.A.size == 1 else self.A
+        if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.shape[0]:
+            raise ModelError(f"A must be square, but it is {describe_shape(A.shape)}.", at="A")
+        if self.continuous and self.dt is not None:
+            raise ModelError("A continuous model has no dt. Use .discretize(dt).", at="dt")
+        n, sparse = A.shape[0], is_sparse(A)
+        B = np.zeros((n, 0)) if self.B is None else _with_states(self.B, n, "B", axis=0)
+        if self.C is None:
+            C = as_covariance(np.ones(1), n, "C", sparse=sparse)
+        else:
+            C = _with_states(self.C, n, "C", axis=1)
+        p, m = C.shape[0], B.shape[1]
+        Q, R = (np.zeros(1) if noise is None else noise for noise in (self.Q, self.R))
+        self.normalize(
+            A=A,
+            B=B,
+            C=C,
+            D=_feedthrough(self.D, p, m),
+            Q=as_covariance(Q, n, "Q", sparse=sparse),
+            R=as_covariance(R, p, "R", sparse=sparse and p == n),
+        )
+
+    @classmethod
+    def coerce(cls, value: Any) -> Any:
+        if not isinstance(value, cls):
+            kind = "LinearModel or a FractionalModel" if cls.is_abstract() else cls.__name__
+            raise ValueError(f"must be a {kind}")
+        return value
+
+
+def _with_states(matrix: Any, n: int, name: str, axis: int) -> Any:
+    """B or C as a matrix with n entries along `axis`. A vector is one input or one output."""
+    given = matrix.shape
+    if matrix.ndim < 2 and (matrix.size in (0, n) or n == 1):
+        matrix = matrix.reshape((n, -1) if axis == 0 else (-1, n))
+    if matrix.ndim != 2 or matrix.shape[axis] != n:
+        raise ModelError(
+            f"{name} is {describe_shape(given)} but needs {counted(n, ('row', 'column')[axis])}, "
+            f"because A is {n}x{n}.",
+            at=name,
+        )
+    return matrix
+
+
+def _feedthrough(D: Any, p: int, m: int) -> Floats:
+    matrix = np.zeros(1) if D is None else dense(D)
+    if matrix.size <= 1 and not matrix.any():
+        return np.zeros((p, m))
+    if matrix.shape == (p, m) or (matrix.ndim < 2 and matrix.size == p * m and 1 in (p, m)):
+        return matrix.reshape(p, m)
+    raise ModelError(
+        f"D is {describe_shape(matrix.shape)} but must be {p}x{m}: "
+        f"the model has {counted(p, 'output')} and {counted(m, 'input')}.",
+        at="D",
+    )
