@@ -1,0 +1,107 @@
+"""Delays by whole samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cascadence.models.arrays import Array, Floats, Index, Series, as_vector
+from cascadence.models.errors import DiagramError, counted
+from cascadence.models.spec import param
+from cascadence.solver import linalg
+from cascadence.solver.block import Block
+from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Indices, Matrix, Vector, kernel
+from cascadence.solver.ports import Input, Output, Ports, like
+from cascadence.solver.slots import Slot
+
+
+@kernel(writes="line oldest")
+def push(u: Vector, line: Matrix, oldest: Indices) -> None:
+    """Put u in the place of the oldest row of a ring."""
+    row = oldest[0]
+    for i in range(u.size):
+        line[row, i] = u[i]
+    oldest[0] = row + 1 if row + 1 < line.shape[0] else 0
+
+
+@kernel(writes="y")
+def read_oldest(line: Matrix, oldest: Indices, y: Vector) -> None:
+    for i in range(y.size):
+        y[i] = line[oldest[0], i]
+
+
+@kernel(writes="y")
+def weigh_past(taps: Matrix, line: Matrix, oldest: Indices, y: Vector) -> None:
+    """y = Σ taps[m - 1] u[k - m] for m >= 1. A missing u spoils only the terms that use it."""
+    linalg.fill(0.0, y)
+    for lag in range(taps.shape[0]):
+        row = oldest[0] - 1 - lag  # A negative row counts from the end of the ring.
+        for i in range(y.size):
+            for j in range(line.shape[1]):
+                if taps[lag, i, j] != 0.0:
+                    y[i] += taps[lag, i, j] * line[row, j]
+
+
+@kernel(writes="y")
+def add_present(tap: Matrix, u: Vector, y: Vector) -> None:
+    """y += tap u[k]"""
+    for i in range(y.size):
+        for j in range(u.size):
+            if tap[i, j] != 0.0:
+                y[i] += tap[i, j] * u[j]
+
+
+def delay_line(b: Builder, initial: Floats, length: int, name: str = "line") -> dict[str, Slot]:
+    """A ring of the last `length` samples, as the arguments `line` and `oldest` of the kernels."""
+    return {
+        "line": b.state(name, np.broadcast_to(initial.reshape(-1), (length, initial.size))),
+        "oldest": b.state(f"{name} position", np.zeros(1, dtype=np.int64)),
+    }
+
+
+def tapped_sum(b: Builder, taps: Floats, u: Slot, y: Slot, ring: dict[str, Slot]) -> None:
+    """y = Σ taps[m] u[k - m] for matrix taps. There is feedthrough only if taps[0] is not zero."""
+    b.call(weigh_past, taps=taps[1:], y=y, **ring)
+    if taps[0].any():
+        b.call(add_present, tap=taps[0], u=u, y=y)
+    b.call(push, u=u, **ring)
+
+
+class DelayLine(Block):
+    """y[k] = u[k - steps], or with taps y[k] = Σ taps[m] u[k - m]."""
+
+    steps: Index | None = param("Delay in samples. Default: 1.", None)
+    taps: Array | None = param("Weights of u[k], u[k-1], ...: numbers or matrices.", None)
+    initial: Series = param("The input before sample 0.", 0.0)
+
+    def validate(self) -> None:
+        if self.taps is None:
+            self.normalize(steps=1 if self.steps is None else self.steps)
+        elif self.steps is not None:
+            raise DiagramError("DelayLine: give steps or taps, not both.", at="taps")
+        elif self.taps.ndim not in (1, 2, 3) or not self.taps.size:
+            raise DiagramError("DelayLine: taps must be a list of numbers or matrices.", at="taps")
+        elif self.taps.ndim == 2:
+            self.normalize(taps=self.taps[:, None, :])
+
+    def ports(self) -> Ports:
+        missing = True if np.isnan(self.initial).any() else ("u",)
+        if self.taps is None or self.taps.ndim == 1:
+            return {"u": Input(), "y": Output(like("u", self.initial), missing=missing)}
+        _, rows, columns = self.taps.shape
+        why = f"The taps of '{{block}}' have {counted(columns, 'column')}."
+        return {"u": Input(columns, why), "y": Output(rows, missing=missing)}
+
+    def build(self, b: Builder) -> None:
+        taps = self.taps
+        u = b["u"] if taps is not None and taps.ndim == 3 else b.spread(b["u"], b["y"].shape)
+        initial = as_vector(self.initial.ravel(), u.size, "initial")
+        if taps is not None:
+            matrices = taps if taps.ndim == 3 else taps[:, None, None] * np.eye(u.size)
+            tapped_sum(b, matrices, u, b["y"], delay_line(b, initial, max(len(taps) - 1, 1)))
+        elif not self.steps:
+            b.call(linalg.assign, u=u)
+        else:
+            ring = delay_line(b, initial, self.steps)
+            b.call(read_oldest, **ring)
+            b.call(push, u=u, **ring)

@@ -1,0 +1,78 @@
+"""One step of a discrete model, integer or fractional, as plants and filters both take it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascadence.blocks.memory import past_sum
+from cascadence.models.arrays import Floats, dense
+from cascadence.models.errors import DiagramError, counted
+from cascadence.models.fractional import FractionalModel
+from cascadence.models.spec import param
+from cascadence.models.state_space import StateSpaceModel
+from cascadence.solver.block import Block
+from cascadence.solver.builder import Builder
+from cascadence.solver.ports import Input, Ports
+from cascadence.solver.slots import Slot
+
+
+class ModelBlock(Block, abstract=True):
+    """A block made from a state-space model. It runs at the model's dt, if that has one."""
+
+    model: StateSpaceModel = param("A LinearModel or a FractionalModel.")
+
+    def own_sample_time(self) -> float | None:
+        return self.sample_time or self.model.dt
+
+    def validate(self) -> None:
+        dt = self.model.dt
+        if dt and self.sample_time and not math.isclose(dt, self.sample_time):
+            raise DiagramError(
+                f"The model was made for dt = {dt:g} but sample_time is {self.sample_time:g}. "
+                "Discretize it again, or leave sample_time out.",
+                at="sample_time",
+            )
+
+    def control_port(self) -> Ports:
+        """The input u, if the model has one."""
+        m = self.model.n_inputs
+        return (
+            {"u": Input(m, f"The model of '{{block}}' has {counted(m, 'column')} in B.")}
+            if m
+            else {}
+        )
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """x[k] = F x[k-1] + Σ_{j>=2} c_j x[k-j] + ..., with F = A + diag(order) if fractional."""
+
+    F: Slot
+    order: Floats | None = None
+    memory: int | None = None
+
+    @classmethod
+    def of(cls, b: Builder, model: StateSpaceModel) -> Dynamics:
+        if not isinstance(model, FractionalModel):
+            return cls(b.constant(model.A))
+        return cls(b.constant(dense(model.A) + np.diag(model.order)), model.order, model.memory)
+
+    def past(
+        self, b: Builder, name: str, previous: Slot, before: Floats | None = None
+    ) -> Slot | None:
+        """The sum over lags from 2 on, of a state or of its covariance. None if there is none."""
+        if self.order is None or self.memory == 1 or np.isin(self.order, (0.0, 1.0)).all():
+            return None
+        columns = self.order if len(previous.shape) == 2 else None
+        return past_sum(
+            b,
+            name,
+            previous,
+            self.order,
+            column_order=columns,
+            memory=self.memory,
+            prehistory=before,
+        )

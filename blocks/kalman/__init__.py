@@ -1,0 +1,1 @@
+"""Kalman filters and the kernels that they share."""

@@ -1,0 +1,42 @@
+"""What every filter has in common, so that any one can replace any other in a diagram."""
+
+from __future__ import annotations
+
+from cascadence.blocks.dynamics import ModelBlock
+from cascadence.models.arrays import Array, as_covariance, as_vector
+from cascadence.models.errors import counted
+from cascadence.models.spec import param
+from cascadence.solver.ports import Input, Output, Ports
+
+
+class Filter(ModelBlock, abstract=True):
+    """Inputs y and u; outputs x and P in the model's own coordinates.
+
+    x[k] uses y[0..k] and u[0..k-1], and u[k] where D is not zero. NaN in y means "not measured".
+    """
+
+    x0: Array = param("Initial estimate.", 0.0, keyword=True)
+    P0: Array = param("Covariance of the initial estimate.", 1.0, keyword=True)
+    update_first: bool = param(
+        "True: (x0, P0) is a prior that y[0] corrects. False: it is the estimate at sample 0.",
+        True,
+        keyword=True,
+    )
+
+    def validate(self) -> None:
+        super().validate()
+        n = self.model.n_states
+        self.normalize(x0=as_vector(self.x0, n, "x0"), P0=as_covariance(self.P0, n, "P0"))
+
+    def measurement_port(self) -> Input:
+        p = self.model.n_outputs
+        return Input(p, f"The model of '{{block}}' has {counted(p, 'row')} in C.")
+
+    def ports(self) -> Ports:
+        n = self.model.n_states
+        return {
+            "y": self.measurement_port(),
+            **self.control_port(),
+            "x": Output(n, missing=False),
+            "P": Output((n, n), missing=False),
+        }

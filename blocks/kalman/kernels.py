@@ -1,0 +1,102 @@
+"""The Kalman filter's equations, numbered as in Kupper, Sesar Gil and Hohmann.
+
+States and covariances have separate kernels, so that an ensemble computes the covariances once.
+"""
+
+from __future__ import annotations
+
+import math
+
+from cascadence.solver.kernel import Matrix, Vector, kernel
+from cascadence.solver.linalg import (
+    copy,
+    factor,
+    matmul,
+    matmul_t,
+    row_dot,
+    solve_rows,
+    symmetrize,
+)
+
+
+@kernel(writes="x_prior")
+def predict_state(F: Matrix, x: Vector, drive: Vector, x_prior: Vector) -> None:
+    """x⁻ = F x + drive, where the drive holds B u and the memory (12, 13)"""
+    for i in range(x_prior.size):
+        x_prior[i] = row_dot(F, i, x) + drive[i]
+
+
+@kernel(writes="P_prior FP")
+def predict_covariance(F: Matrix, P: Matrix, Q: Matrix, P_prior: Matrix, FP: Matrix) -> None:
+    """P⁻ = F P Fᵀ + Q, where Q holds the memory too (14)"""
+    matmul_t(F, P, FP)  # P is symmetric, and rows are faster to walk than columns.
+    copy(Q, P_prior)
+    matmul_t(FP, F, P_prior, 1.0, 1.0)
+    symmetrize(P_prior)
+
+
+@kernel(writes="prior")
+def start_from(sample: int, initial: Vector, prior: Vector) -> None:
+    """At sample 0 there is nothing to predict from: the prior is x0 or P0."""
+    if sample == 0:
+        copy(initial, prior)
+
+
+@kernel(writes="measured")
+def find_measured(sample: int, first_update: int, y: Vector, measured: Vector) -> None:
+    """1 for each component of y that corrects this sample, and 0 for the others."""
+    for i in range(y.size):
+        measured[i] = 0.0 if sample < first_update or math.isnan(y[i]) else 1.0
+
+
+def solve_gain(PC: Matrix, S: Matrix, measured: Vector, gain: Matrix, L: Matrix) -> None:
+    """K = P⁻ Cᵀ S⁻¹ (15), with a column of zeros for what was not measured."""
+    factor(S, measured, L)
+    copy(PC, gain)
+    solve_rows(L, gain)
+
+
+@kernel(writes="S gain P PC L")
+def correct_covariance(
+    C: Matrix,
+    R: Matrix,
+    measured: Vector,
+    P_prior: Matrix,
+    S: Matrix,
+    gain: Matrix,
+    P: Matrix,
+    PC: Matrix,
+    L: Matrix,
+) -> None:
+    """S = C P⁻ Cᵀ + R, the gain (15), and P in Joseph's form (17)"""
+    matmul_t(P_prior, C, PC)
+    copy(R, S)
+    matmul(C, PC, S, 1.0, 1.0)
+    solve_gain(PC, S, measured, gain, L)
+    # With M = (I - K C) P⁻, Joseph's form is M - (M Cᵀ - K R) Kᵀ, which needs no n³ product.
+    copy(P_prior, P)
+    matmul_t(gain, PC, P, -1.0, 1.0)
+    matmul_t(P, C, PC)
+    matmul_t(gain, R, PC, -1.0, 1.0)
+    matmul_t(PC, gain, P, -1.0, 1.0)
+    symmetrize(P)
+
+
+def add_correction(gain: Matrix, innovation: Vector, x_prior: Vector, x: Vector) -> None:
+    """x = x⁻ + K ε (16), leaving out what was not measured."""
+    for i in range(x.size):
+        total = x_prior[i]
+        for j in range(innovation.size):
+            if not math.isnan(innovation[j]):
+                total += gain[i, j] * innovation[j]
+        x[i] = total
+
+
+@kernel(writes="innovation x")
+def correct_state(
+    C: Matrix, y: Vector, x_prior: Vector, gain: Matrix, innovation: Vector, x: Vector
+) -> None:
+    """ε = y - C x⁻ and x = x⁻ + K ε (16)"""
+    for j in range(y.size):
+        innovation[j] = y[j] - row_dot(C, j, x_prior)
+    add_correction(gain, innovation, x_prior, x)

@@ -1,0 +1,106 @@
+"""The two halves of a Kalman filter's sample, as calls on a builder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascadence.blocks.arithmetic import combine
+from cascadence.blocks.dynamics import Dynamics
+from cascadence.blocks.kalman import kernels
+from cascadence.models.arrays import Floats
+from cascadence.models.state_space import StateSpaceModel
+from cascadence.solver import linalg
+from cascadence.solver.builder import Builder
+from cascadence.solver.slots import Slot
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Where an estimate and its covariance are."""
+
+    x: Slot
+    P: Slot
+
+
+def plus(b: Builder, base: Slot, extra: Slot | None, sign: float = 1.0) -> Slot:
+    """base ± extra, or base itself if there is no extra."""
+    if extra is None:
+        return base
+    total = b.scratch(*base.shape)
+    b.call(combine, a=1.0, u1=base, c=sign, u2=extra, y=total)
+    return total
+
+
+def predict(
+    b: Builder,
+    dynamics: Dynamics,
+    previous: Estimate,
+    forcing: Estimate,
+    prior: Estimate,
+    x0: Floats,
+    P0: Floats,
+    prehistory: bool = False,
+) -> None:
+    """The prior of this sample. `forcing` holds B u and Q of the last one.
+
+    With `prehistory`, the estimate is (x0, P0) at all earlier times, and `previous` starts so.
+    """
+    past_x = dynamics.past(b, "x", previous.x, x0 if prehistory else None)
+    drive = plus(b, forcing.x, past_x)
+    b.call(kernels.predict_state, F=dynamics.F, x=previous.x, drive=drive, x_prior=prior.x)
+    b.call(kernels.start_from, initial=x0, prior=prior.x)
+
+    past_P = dynamics.past(b, "P", previous.P, P0 if prehistory else None)
+    b.call(
+        kernels.predict_covariance,
+        F=dynamics.F,
+        P=previous.P,
+        Q=plus(b, forcing.P, past_P),
+        P_prior=prior.P,
+        FP=b.scratch(*prior.P.shape),
+    )
+    b.call(kernels.start_from, initial=P0, prior=prior.P)
+
+
+def measured_components(b: Builder, update_first: bool, port: str = "y") -> Slot:
+    """Flags for the components of an input that count at this sample.
+
+    They read the input only if it can have gaps. Otherwise the covariances would seem to depend
+    on the measurements, and an ensemble could not share them.
+    """
+    size, gaps = b[port].size, b.may_be_missing(port)
+    if update_first and not gaps:
+        return b.constant(np.ones(size))
+    measured = b.scratch(size)
+    y = b[port] if gaps else np.zeros(size)
+    b.call(kernels.find_measured, first_update=int(not update_first), y=y, measured=measured)
+    return measured
+
+
+def without_feedthrough(b: Builder, model: StateSpaceModel) -> Slot:
+    """y - D u"""
+    if not model.D.any():
+        return b["y"]
+    Du = b.scratch(model.n_outputs)
+    b.call(linalg.multiply, A=model.D, u=b["u"], y=Du)
+    return plus(b, b["y"], Du, -1.0)
+
+
+def correct(
+    b: Builder, C: Slot, R: Slot, y: Slot, measured: Slot, prior: Estimate, posterior: Estimate
+) -> None:
+    """The posterior of this sample. It also writes the block's S, gain and innovation."""
+    p, n = C.shape
+    b.call(
+        kernels.correct_covariance,
+        C=C,
+        R=R,
+        measured=measured,
+        P_prior=prior.P,
+        P=posterior.P,
+        PC=b.scratch(n, p),
+        L=b.scratch(p, p),
+    )
+    b.call(kernels.correct_state, C=C, y=y, x_prior=prior.x, x=posterior.x)

@@ -1,0 +1,71 @@
+"""The simulated system: a model with its noises."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cascadence.blocks.dynamics import Dynamics, ModelBlock
+from cascadence.blocks.noise import RandomBlock, add_noise
+from cascadence.models.arrays import Array, as_covariance, as_vector
+from cascadence.models.spec import param
+from cascadence.solver import linalg
+from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Matrix, Vector, kernel
+from cascadence.solver.ports import Input, Output, Ports
+
+
+@kernel(writes="x y")
+def observe(C: Matrix, upcoming: Vector, x: Vector, y: Vector) -> None:
+    """y = C x"""
+    linalg.copy(upcoming, x)
+    linalg.product(C, upcoming, y)
+
+
+@kernel(writes="upcoming")
+def advance(A: Matrix, B: Matrix, x: Vector, u: Vector, upcoming: Vector) -> None:
+    """x[k+1] = A x[k] + B u[k]"""
+    for i in range(x.size):
+        upcoming[i] = linalg.row_dot(A, i, x) + linalg.row_dot(B, i, u)
+
+
+class Plant(ModelBlock, RandomBlock):
+    """Simulates a model, adding its process noise Q and its measurement noise R.
+
+    The optional input w is process noise from outside, added to the model's own.
+    """
+
+    x0: Array = param("Mean of the initial state.", 0.0)
+    P0: Array = param("Covariance of the initial state, which is drawn for each run.", 0.0)
+
+    def validate(self) -> None:
+        super().validate()
+        n = self.model.n_states
+        self.normalize(x0=as_vector(self.x0, n, "x0"), P0=as_covariance(self.P0, n, "P0"))
+
+    def ports(self) -> Ports:
+        n = self.model.n_states
+        return {
+            **self.control_port(),
+            "w": Input(n, "Process noise has one value for each state.", optional=True),
+            "x": Output(n, missing=False),
+            "y": Output(self.model.n_outputs, missing=False),
+        }
+
+    def build(self, b: Builder) -> None:
+        model = self.model
+        dynamics = Dynamics.of(b, model)
+        u = b["u"] if "u" in b else np.zeros(0)
+        upcoming = b.state("upcoming", self.x0)
+        add_noise(b, "x0", self.P0, upcoming, self.stream, once=True)
+
+        if past := dynamics.past(b, "x", b["x"]):
+            b.call(linalg.accumulate, u=past, y=upcoming)
+        b.call(observe, C=model.C)
+        if model.D.any():
+            b.call(linalg.multiply_add, A=model.D)
+        add_noise(b, "v", model.R, b["y"], self.stream)
+
+        b.call(advance, A=dynamics.F, B=model.B, u=u)
+        add_noise(b, "w", model.Q, upcoming, self.stream)
+        if "w" in b:
+            b.call(linalg.accumulate, u=b["w"], y=upcoming)

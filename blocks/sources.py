@@ -1,0 +1,123 @@
+"""Signals that are functions of time."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from cascadence.models.arrays import Array, Positive, Real, Series
+from cascadence.models.spec import param
+from cascadence.solver.block import Block
+from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Vector, kernel
+from cascadence.solver.ports import Output, Ports, like
+from cascadence.solver.rates import TIME_TOLERANCE
+
+
+def reached(t: float, instant: float) -> bool:
+    """t >= instant, forgiving the rounding in k dt."""
+    return t >= instant - TIME_TOLERANCE * abs(instant)
+
+
+class Constant(Block):
+    """y = value"""
+
+    value: Series = param("A number, a vector or a matrix.", 1.0)
+
+    def ports(self) -> Ports:
+        return {"y": Output(self.value.shape, missing=math.isnan(self.value.sum()))}
+
+    def build(self, b: Builder) -> None:
+        b.initial("y", self.value)
+
+
+@kernel(writes="y")
+def step(t: float, time: float, before: Vector, after: Vector, y: Vector) -> None:
+    for i in range(y.size):
+        y[i] = after[i] if reached(t, time) else before[i]
+
+
+class Step(Block):
+    """y = before until `time`, and after from then on."""
+
+    time: Real = param("When it steps, in seconds.", 0.0)
+    before: Array = param("Value before the step.", 0.0)
+    after: Array = param("Value from the step on.", 1.0)
+
+    def ports(self) -> Ports:
+        return {"y": Output(like(self.before, self.after))}
+
+    def build(self, b: Builder) -> None:
+        b.call_elementwise(step, before=self.before, after=self.after)
+
+
+@kernel(writes="y")
+def ramp(t: float, time: float, slope: Vector, before: Vector, y: Vector) -> None:
+    for i in range(y.size):
+        y[i] = before[i] + slope[i] * max(t - time, 0.0)
+
+
+class Ramp(Block):
+    """y = before + slope max(t - time, 0)"""
+
+    slope: Array = param("Change per second.", 1.0)
+    time: Real = param("When it starts, in seconds.", 0.0)
+    before: Array = param("Value until it starts.", 0.0)
+
+    def ports(self) -> Ports:
+        return {"y": Output(like(self.slope, self.before))}
+
+    def build(self, b: Builder) -> None:
+        b.call_elementwise(ramp, slope=self.slope, before=self.before)
+
+
+@kernel(writes="y")
+def sine(
+    t: float, amplitude: Vector, frequency: Vector, phase: Vector, offset: Vector, y: Vector
+) -> None:
+    for i in range(y.size):
+        y[i] = offset[i] + amplitude[i] * math.sin(2.0 * math.pi * frequency[i] * t + phase[i])
+
+
+class Sine(Block):
+    """y = offset + amplitude sin(2π frequency t + phase)"""
+
+    amplitude: Array = param("Peak value.", 1.0)
+    frequency: Array = param("In hertz.", 1.0)
+    phase: Array = param("In radians.", 0.0)
+    offset: Array = param("Mean value.", 0.0)
+
+    def ports(self) -> Ports:
+        return {"y": Output(like(self.amplitude, self.frequency, self.phase, self.offset))}
+
+    def build(self, b: Builder) -> None:
+        names = "amplitude", "frequency", "phase", "offset"
+        b.call_elementwise(sine, **{name: getattr(self, name) for name in names})
+
+
+@kernel(writes="y")
+def pulse(
+    t: float, time: float, period: float, duty: float, amplitude: Vector, offset: Vector, y: Vector
+) -> None:
+    cycle = math.floor((t - time + TIME_TOLERANCE * abs(t)) / period)
+    high = cycle >= 0 and not reached(t, time + (cycle + duty) * period)
+    for i in range(y.size):
+        y[i] = offset[i] + amplitude[i] if high else offset[i]
+
+
+class Pulse(Block):
+    """y = offset + amplitude for the first part of each period, and offset for the rest."""
+
+    amplitude: Array = param("Height of a pulse.", 1.0)
+    period: Positive = param("Seconds from one pulse to the next.", 1.0)
+    duty: Annotated[float, Field(ge=0, le=1)] = param("Fraction of a period that it lasts.", 0.5)
+    time: Real = param("When the first pulse starts, in seconds.", 0.0)
+    offset: Array = param("Value between pulses.", 0.0)
+
+    def ports(self) -> Ports:
+        return {"y": Output(like(self.amplitude, self.offset))}
+
+    def build(self, b: Builder) -> None:
+        b.call_elementwise(pulse, amplitude=self.amplitude, offset=self.offset)

@@ -1,0 +1,1 @@
+"""The block contract, scheduling, compilation, stepping and results."""

@@ -1,0 +1,111 @@
+"""Lays a program's storage out in memory, for some number of runs side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cascadence.solver import random
+from cascadence.solver.kernel import Indices
+from cascadence.solver.program import Program
+from cascadence.solver.slots import Slot, Storage
+
+WORD = 8
+
+
+class Arena:
+    """One block of memory for all that changes. Per-run storage has a copy in each lane.
+
+    Signals come first, and those that are recorded lie together, so that checking and recording a
+    sample are a few straight passes. Constants stay where they are.
+    """
+
+    def __init__(self, program: Program, lanes: int) -> None:
+        self.lanes = lanes
+        self.first_run = 0
+        recorded = {slot.storage for slot in program.recorded.values()}
+        self.lenient = {program.signals[pin].storage for pin in program.missing}
+
+        def place(storage: Storage) -> int:
+            if storage.kind != "signal":
+                return 4
+            if storage in self.lenient:
+                return 2 if storage in recorded else 3
+            return 1 if storage in recorded else 0
+
+        self.offsets: dict[Storage, int] = {}
+        end = 0
+        for storage in sorted((s for s in program.storages() if s.kind != "constant"), key=place):
+            self.offsets[storage] = end
+            end += self.extent(storage)
+        self.words: Indices = np.zeros(end, dtype=np.int64)
+        self._base = self.words.ctypes.data
+
+    def extent(self, storage: Storage) -> int:
+        """The words that some storage takes, over all lanes."""
+        return storage.size * (self.lanes if storage.per_run else 1)
+
+    def reset(self, seed: int, first_run: int) -> None:
+        """Put everything as it is before the first sample of runs first_run, first_run + 1, ..."""
+        self.first_run = first_run
+        self.words[:] = 0
+        runs = range(first_run, first_run + self.lanes)
+        for storage in self.offsets:
+            if storage.stream is not None:
+                self.rows(storage)[:] = random.seed_states(seed, storage.stream, runs)
+            elif storage.initial is not None:
+                self.rows(storage)[:] = storage.initial.reshape(-1)
+
+    def rows(self, storage: Storage) -> NDArray[Any]:
+        """Some storage with a row for each lane, or a single row if the lanes share it."""
+        count = self.lanes if storage.per_run else 1
+        if storage.kind == "constant":
+            assert storage.initial is not None
+            if not storage.per_run:
+                return storage.initial.reshape(1, storage.size)
+            return storage.initial.reshape(-1, storage.size)[self.first_run :][:count]
+        start = self.offsets[storage]
+        words = self.words[start : start + count * storage.size].reshape(count, storage.size)
+        return words if storage.integer else words.view(np.float64)
+
+    def view(self, slot: Slot, lane: int = 0) -> NDArray[Any]:
+        """What a slot holds in one lane."""
+        row = self.rows(slot.storage)[lane if slot.storage.per_run else 0]
+        return np.asarray(row[slot.offset : slot.offset + slot.size].reshape(slot.shape))
+
+    def address(self, storage: Storage) -> int:
+        """Where the first lane's copy is."""
+        if storage.kind != "constant":
+            return self._base + WORD * self.offsets[storage]
+        assert storage.initial is not None
+        skipped = self.first_run * storage.size if storage.per_run else 0
+        return int(storage.initial.ctypes.data) + WORD * skipped
+
+    def checks(self) -> Indices:
+        """The spans (address, count, may be NaN) that cover every signal."""
+        signals = (storage for storage in self.offsets if storage.kind == "signal")
+        return self._spans(((s, int(s in self.lenient)) for s in signals), step=0)
+
+    def copies(self, columns: dict[Storage, int]) -> Indices:
+        """The spans (address, count, byte offset) that copy storage to these columns of a row."""
+        ordered = sorted(columns, key=self.offsets.__getitem__)
+        return self._spans(((storage, WORD * columns[storage]) for storage in ordered), step=WORD)
+
+    def _spans(self, tagged: Iterable[tuple[Storage, int]], step: int) -> Indices:
+        """Neighbours merge if their tags run on, at `step` for each word."""
+        spans: list[list[int]] = []
+        for storage, tag in tagged:
+            address, count = self.address(storage), self.extent(storage)
+            if spans:
+                last_address, last_count, last_tag = spans[-1]
+                if (address, tag) == (
+                    last_address + WORD * last_count,
+                    last_tag + step * last_count,
+                ):
+                    spans[-1][1] += count
+                    continue
+            spans.append([address, count, tag])
+        return np.array(spans, dtype=np.int64).reshape(-1, 3)

@@ -1,0 +1,63 @@
+"""The Block contract."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+from cascadence.models.arrays import NonNegative, Positive
+from cascadence.models.errors import CascadenceError, DiagramError
+from cascadence.models.spec import Spec, param
+from cascadence.solver.ports import Input, Output, Ports
+
+if TYPE_CHECKING:
+    from cascadence.solver.builder import Builder
+
+
+class Block(Spec, abstract=True):
+    """An immutable description of a block: parameters, `ports`, and the kernels that `build` calls.
+
+    >>> @kernel(writes="y")
+    ... def cube(a, u, y):
+    ...     y[:] = a * u**3
+    >>> class Cubic(Block):
+    ...     a: float = 1.0
+    ...     def build(self, b):
+    ...         b.call(cube)
+    """
+
+    error_type: ClassVar[type[CascadenceError]] = DiagramError
+
+    sample_time: Positive | None = param(
+        "Seconds between samples, a whole multiple of dt. Outputs are held in between.",
+        None,
+        keyword=True,
+    )
+    sample_offset: NonNegative = param(
+        "Time of the first sample, a whole multiple of dt.", 0.0, keyword=True
+    )
+
+    def ports(self) -> Ports:
+        """The ports by name. A plain block has an input u and an output y of the same shape."""
+        return {"u": Input(), "y": Output()}
+
+    def build(self, b: Builder) -> None:
+        """Declare state and call kernels, in the order in which they run within one sample."""
+        raise DiagramError(f"{type(self).__name__} must define build(self, b).")
+
+    def own_sample_time(self) -> float | None:
+        """The sample time that the block asks for, if any."""
+        return self.sample_time
+
+    @cached_property
+    def input_ports(self) -> dict[str, Input]:
+        return {name: port for name, port in self.ports().items() if isinstance(port, Input)}
+
+    @cached_property
+    def output_ports(self) -> dict[str, Output]:
+        return {name: port for name, port in self.ports().items() if isinstance(port, Output)}
+
+    def __getstate__(self) -> dict[str, object]:
+        # What is cached may hold closures, and is quickly made again.
+        kept = {"given", "free_names", "is_bound", *self.declared}
+        return {name: value for name, value in vars(self).items() if name in kept}

@@ -1,0 +1,261 @@
+"""What a block's `build` method is given, to declare its state and call its kernels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cascadence.models.arrays import dense, is_sparse
+from cascadence.models.errors import DiagramError, suggest
+from cascadence.solver import linalg, random
+from cascadence.solver.kernel import Kernel, Vector, kernel
+from cascadence.solver.netlist import Pin
+from cascadence.solver.ports import Shape, as_shape
+from cascadence.solver.program import Alarm, Program
+from cascadence.solver.slots import Call, Kind, Rate, Role, Slot, Storage
+
+# One array of state larger than this is a mistake in a size, not a model.
+MAX_ELEMENTS = 2**31
+
+
+@kernel(writes="count")
+def count_samples(tick: int, period: int, offset: int, count: Vector) -> None:
+    count[0] = (tick - offset) // period
+
+
+class Builder:
+    """Collects one block's state and kernel calls.
+
+    Calls that share an array run in the order in which they are made. A call that reads an input
+    runs after that input's source; so a block has feedthrough exactly where a kernel that leads
+    to an output reads an input. Outputs keep their value from one sample to the next.
+    """
+
+    def __init__(self, program: Program, path: str, rate: Rate) -> None:
+        self.path = path
+        #: Seconds between this block's samples.
+        self.dt = rate.period * program.netlist.dt
+        #: Whether the block has memory, so that it runs at its samples and at no other time.
+        self.sampled = False
+        self._program = program
+        self._block = program.netlist.blocks[path]
+        self._rate = rate
+        self._calls: list[Call] = []
+        self._slots = {name: program.signals[Pin(path, name)] for name in self._block.output_ports}
+        for name in self._block.input_ports:
+            self._wire(name)
+
+    def __getitem__(self, name: str) -> Slot:
+        """A port, or a state that was declared earlier."""
+        if name not in self._slots:
+            raise DiagramError(f"No connected port or state '{name}'.{suggest(name, self._slots)}")
+        return self._slots[name]
+
+    def __contains__(self, name: str) -> bool:
+        """Whether this is an output, a state, or an input that is connected."""
+        return name in self._slots
+
+    def may_be_missing(self, port: str) -> bool:
+        """Whether an input can ever hold NaN for "not measured"."""
+        sources = self._program.netlist.sources.get(Pin(self.path, port), [])
+        return any(source in self._program.missing for source in sources)
+
+    @property
+    def t(self) -> Slot:
+        """The time in seconds."""
+        return self._program.time
+
+    @property
+    def sample(self) -> Slot:
+        """How many samples this block has had before the present one."""
+        self.sampled = True
+        if self._rate == Rate():
+            return self._program.tick
+        if "sample" not in self._slots:
+            count = self.state("sample", np.zeros(1, dtype=np.int64))
+            self.call(count_samples, tick=self._program.tick, count=count, **self._rate._asdict())
+        return self._slots["sample"]
+
+    def state(self, name: str, initial: Any) -> Slot:
+        """An array that lasts from sample to sample: float64, unless given as an int64 array.
+
+        Checkpoints store it under this name.
+        """
+        if name in self._slots:
+            raise DiagramError(f"There is already a port or a state called '{name}'.")
+        self.sampled = True
+        values = np.atleast_1d(initial)
+        integer = isinstance(initial, np.ndarray) and initial.dtype == np.int64
+        slot = self._allocate(name, "state", values.shape, integer)
+        slot.storage.initial = values.astype(np.int64 if integer else np.float64)
+        self._slots[name] = slot
+        return slot
+
+    def scratch(self, *shape: int, integer: bool = False) -> Slot:
+        """Working space, which nothing may rely on from one sample to the next."""
+        return self._allocate("scratch", "scratch", shape, integer)
+
+    def initial(self, port: str, value: Any) -> None:
+        """What an output holds until a kernel writes it. The default is 0."""
+        slot = self[port]
+        slot.storage.initial = np.broadcast_to(dense(value), slot.shape)
+
+    def constant(self, value: Any) -> Slot:
+        """A value that never changes. Passing it straight to `call` does the same."""
+        array = dense(value) if is_sparse(value) else np.asarray(value)
+        if array.dtype.kind not in "biuf":
+            raise DiagramError(f"A kernel takes numbers and arrays of numbers, not {value!r}.")
+        integer = array.dtype.kind != "f"
+        array = np.asarray(array, dtype=np.int64 if integer else np.float64, order="C")
+        return Slot(Storage(self.path, "constant", array.size, array, integer), array.shape)
+
+    def constant_per_run(self, values: Any) -> Slot:
+        """A constant of which run r sees values[r]."""
+        slot = self.constant(values)
+        slot.storage.size //= slot.shape[0]
+        slot.storage.per_run = True
+        self._program.run_counts[self.path] = slot.shape[0]
+        return Slot(slot.storage, slot.shape[1:])
+
+    def spread(self, value: Any, shape: Shape) -> Slot:
+        """A slot or a parameter, with a single value repeated to fill `shape`."""
+        if not isinstance(value, Slot):
+            array = dense(value)
+            return self.constant(np.broadcast_to(array.item() if array.size == 1 else array, shape))
+        if value.size == math.prod(shape):
+            return value.reshape(*shape)
+        repeated = self.scratch(*shape)
+        self.call(linalg.repeat, u=value, y=repeated)
+        return repeated
+
+    def normal(
+        self, name: str, size: int, *, once: bool = False, stream: str | None = None
+    ) -> Slot:
+        """Standard normal numbers: new ones at each sample, or drawn `once` before the first.
+
+        They depend on the seed, the run, `name`, and the block's path or else `stream`.
+        """
+        return self._draw(random.draw_normal, name, size, "start" if once else "sample", stream)
+
+    def uniform(self, name: str, size: int, *, stream: str | None = None) -> Slot:
+        """As `normal`, but uniform on [0, 1)."""
+        return self._draw(random.draw_uniform, name, size, "sample", stream)
+
+    def alarm(self, name: str, message: str) -> Slot:
+        """A flag: once a kernel sets it to 1, the user gets this warning, once."""
+        flag = self._allocate(name, "state", (1,), integer=False)
+        self._program.alarms.append(Alarm(flag, f"'{self.path}': {message}"))
+        return flag
+
+    def stop_flag(self) -> Slot:
+        """A flag: once a kernel sets it to 1, the run ends after the present sample."""
+        flag = self._allocate("stop", "state", (1,), integer=False)
+        self._program.stops.append(flag)
+        return flag
+
+    def reads_file(self, path: Path) -> None:
+        """Say that the block's data comes from this file, so that no output overwrites it."""
+        self._program.netlist.files.add(path)
+
+    def ends_after(self, samples: int) -> None:
+        """Say that the block has data for only so many of its samples."""
+        self._program.lengths[self.path] = self._rate.offset + samples * self._rate.period
+
+    def suggests_length(self, samples: int) -> None:
+        """Say how many of its samples a run should last if it is given no length."""
+        ticks = self._rate.offset + (samples - 1) * self._rate.period + 1
+        self._program.natural_lengths.append(ticks)
+
+    def call(self, kernel: Kernel, /, **arguments: Any) -> None:
+        """Run a kernel at each sample.
+
+        An argument that is not given here is the port, state or parameter of the same name, or
+        else `t`, `dt` or `sample`.
+        """
+        self._add(kernel, arguments, "output")
+
+    def call_elementwise(self, kernel: Kernel, /, **arguments: Any) -> None:
+        """As `call`, with these arguments spread to the shape of the output y."""
+        shape = self["y"].shape
+        self.call(kernel, **{name: self.spread(value, shape) for name, value in arguments.items()})
+
+    def call_at_start(self, kernel: Kernel, /, **arguments: Any) -> None:
+        """Run a kernel once, before the first sample. It cannot read inputs."""
+        self._add(kernel, arguments, "start")
+
+    def finish(self) -> list[Call]:
+        """The calls that the block made. The engine calls this after `build`."""
+        if self.sampled or self._block.own_sample_time() or self._rate != Rate():
+            for call in self._calls:
+                if call.role == "output":
+                    call.role = "sample"
+        return self._calls
+
+    def _add(self, kernel: Kernel, given: dict[str, Any], role: Role) -> None:
+        if not isinstance(kernel, Kernel):
+            raise DiagramError(f"{kernel!r} is not a kernel. Put @kernel(writes=...) above it.")
+        for name in given.keys() - kernel.arguments.keys():
+            remedy = suggest(name, kernel.arguments)
+            raise DiagramError(f"The kernel '{kernel.name}' has no argument '{name}'.{remedy}")
+        arguments = {}
+        for name, form in kernel.arguments.items():
+            value = given[name] if name in given else self._implied(kernel, name)
+            slot = value if isinstance(value, Slot) else self.constant(value)
+            if form == "flat" and len(slot.shape) != 1:
+                slot = slot.reshape(slot.size)
+            elif form == "scalar" and slot.shape:
+                slot = slot.reshape()
+            fixed = slot.wired or slot.storage.kind in ("constant", "clock") or not slot.shape
+            if fixed and name in kernel.writes:
+                raise DiagramError(
+                    f"The kernel '{kernel.name}' writes '{name}', which is an input or a constant. "
+                    "It can write outputs, state and scratch."
+                )
+            if slot.wired and role == "start":
+                raise DiagramError(f"The input '{name}' has no value before the first sample.")
+            arguments[name] = slot
+        self._calls.append(Call(self.path, kernel, arguments, role, self._rate))
+
+    def _implied(self, kernel: Kernel, name: str) -> Any:
+        if name == "sample":
+            return self.sample.reshape()
+        if name in self._slots:
+            return self._slots[name]
+        if name in self._block.declared:
+            return getattr(self._block, name)
+        if name in ("t", "dt"):
+            return getattr(self, name)
+        raise DiagramError(
+            f"The kernel '{kernel.name}' takes '{name}', which is no port, state or parameter."
+            + suggest(name, [*self._slots, *self._block.declared])
+        )
+
+    def _allocate(self, name: str, kind: Kind, shape: Shape, integer: bool) -> Slot:
+        size = math.prod(shape)
+        if size > MAX_ELEMENTS:
+            raise DiagramError(f"'{name}' needs {size:,} numbers; the limit is {MAX_ELEMENTS:,}.")
+        return Slot(Storage(f"{self.path}:{name}", kind, size, None, integer), tuple(shape))
+
+    def _wire(self, name: str) -> None:
+        sources = self._program.netlist.sources.get(Pin(self.path, name), [])
+        slots = [replace(self._program.signals[source], wired=True) for source in sources]
+        if not slots:
+            return
+        declared = self._block.input_ports[name].shape
+        total = slots[0] if len(slots) == 1 else self.scratch(*slots[0].shape)
+        if len(slots) > 1:
+            for index, slot in enumerate(slots):
+                self.call(linalg.accumulate if index else linalg.assign, u=slot, y=total)
+        self._slots[name] = total if declared is None else total.reshape(*as_shape(declared))
+
+    def _draw(self, draw: Kernel, name: str, size: int, role: Role, stream: str | None) -> Slot:
+        generator = self.state(f"{name} generator", np.zeros(random.STATE_WORDS, dtype=np.int64))
+        generator.storage.stream = f"{stream or self.path}:{name}"
+        generator.storage.per_run = True
+        z = self.state(f"{name} draw", np.zeros(size))
+        self._add(draw, {"generator": generator, "z": z}, role)
+        return z

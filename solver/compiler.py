@@ -1,0 +1,165 @@
+"""Compiles a kernel to a C function over a table of addresses, and keeps it on disk.
+
+The table holds the number of lanes (runs), then for each argument its address, its stride from
+lane to lane, and its shape. So code depends on the kernel and its arguments' types alone, and
+editing a diagram compiles nothing.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import warnings
+import weakref
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any, TypeAlias
+
+from cascadence.models.errors import warn
+from cascadence.solver import native
+from cascadence.solver.fingerprint import Fingerprint
+from cascadence.solver.kernel import Kernel
+
+#: For each argument: whether it holds integers, and its number of dimensions (0 for a number).
+Signature: TypeAlias = tuple[tuple[bool, int], ...]
+
+_lock = threading.RLock()
+_compiled: dict[str, Any] = {}
+_registered: weakref.WeakSet[FunctionType] = weakref.WeakSet()
+#: How many kernels this process has compiled, as opposed to loaded from the cache.
+compilations = 0
+
+_WRAPPER = """\
+def entry(table):
+    for lane in range(table[0]):
+        try:
+            kernel({arguments})
+        except Exception:
+            return 1
+    return 0
+"""
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are kept: $CASCADENCE_CACHE, or the user's cache folder."""
+    import platformdirs
+
+    return Path(os.environ.get("CASCADENCE_CACHE") or platformdirs.user_cache_dir("cascadence"))
+
+
+def entry_address(kernel: Kernel, signature: Signature) -> int | None:
+    """The address of the compiled kernel, or None if it has to be called back in Python."""
+    if not kernel.compiled:
+        return None
+    ours = kernel.function.__module__.startswith("cascadence.")
+    reach = _our_fingerprint(kernel.function) if ours else _fingerprint(kernel.function)
+    key = hashlib.sha256(f"{_toolchain()}{reach.digest}{signature}".encode()).hexdigest()[:32]
+    with _lock:
+        if key not in _compiled:
+            try:
+                _compiled[key] = _compile(kernel, signature, reach, key, ours)
+            except Exception as error:
+                if ours:
+                    raise
+                _compiled[key] = None
+                warn(
+                    f"numba cannot compile '{kernel.name}', so it runs in Python, which is slower. "
+                    f"Pass compiled=False if that is meant. numba says: {_first_reason(error)}"
+                )
+        return None if _compiled[key] is None else int(_compiled[key].address)
+
+
+def _fingerprint(function: Any) -> Fingerprint:
+    return Fingerprint(function)
+
+
+# A user's kernel is walked before every run, since a notebook may have changed its globals.
+_our_fingerprint = functools.cache(_fingerprint)
+
+
+@functools.cache
+def _toolchain() -> str:
+    import numba
+    import numpy
+
+    here = Path(__file__)
+    glue = here.read_bytes() + here.with_name("intrinsics.py").read_bytes()
+    return f"{sys.version}{numba.__version__}{numpy.__version__}{hashlib.sha256(glue).hexdigest()}"
+
+
+def _compile(kernel: Kernel, signature: Signature, reach: Fingerprint, key: str, ours: bool) -> Any:
+    global compilations
+    import numba
+    from numba.extending import register_jitable
+
+    from cascadence.solver import intrinsics
+
+    # Users' kernels are bounds-checked: a slip should be an IndexError, not corrupted memory.
+    options = {"forceinline": True, "error_model": "numpy", "boundscheck": not ours}
+    for function in reach.functions[1:]:
+        if function not in _registered and function.__module__ != native.__name__:
+            checked = not function.__module__.startswith("cascadence.")
+            register_jitable(**(options | {"boundscheck": checked}))(function)
+            _registered.add(function)
+
+    module = ModuleType(f"cascadence_kernel_{key}")
+    vars(module)["kernel"] = numba.njit(**options, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
+        kernel.function
+    )
+    loads, position = [], 1
+    for integer, ndim in signature:
+        loader = f"load_{'int' if integer else 'float'}_{ndim}"
+        vars(module)[loader] = _loader(intrinsics, integer, ndim)
+        loads.append(f"{loader}(table, {position}, lane)")
+        position += 2 + ndim
+    source = _WRAPPER.format(arguments=", ".join(loads))
+    path = _store(module.__name__, source) if reach.reliable else None
+    # The source is the template above with numbers filled in; no user's text reaches it.
+    exec(compile(source, str(path or "<kernel>"), "exec"), vars(module))
+    sys.modules[module.__name__] = module
+
+    def build(cache: bool) -> Any:
+        prototype = numba.int64(numba.types.CPointer(numba.int64))
+        return numba.cfunc(prototype, cache=cache, error_model="numpy")(module.entry)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaWarning)
+        try:
+            function = build(cache=path is not None)
+        except numba.core.errors.NumbaError:
+            raise
+        except Exception:  # A damaged or unwritable cache costs time, not the run.
+            function = build(cache=False)
+    compilations += not function.cache_hits
+    return function
+
+
+@functools.cache
+def _loader(intrinsics: Any, integer: bool, ndim: int) -> Any:
+    return intrinsics.argument_loader(integer, ndim)
+
+
+def _store(name: str, source: str) -> Path | None:
+    """Put the wrapper where numba will keep its machine code. None if that is not writable."""
+    path = cache_folder() / f"{name}.py"
+    try:
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            handle, draft = tempfile.mkstemp(dir=path.parent, suffix=".tmp")
+            with os.fdopen(handle, "w") as file:
+                file.write(source)
+            # numba compares modification times, so racing processes must write the same one.
+            os.utime(draft, (1e9, 1e9))
+            os.replace(draft, path)
+    except OSError:
+        return None
+    return path
+
+
+def _first_reason(error: Exception) -> str:
+    lines = (line.strip() for line in str(error).splitlines())
+    return next((line for line in lines if line and not line.startswith("Failed in")), repr(error))

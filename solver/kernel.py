@@ -1,0 +1,67 @@
+"""Kernels: plain functions over named arrays, which say what they write."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cascadence.models.errors import DiagramError, suggest
+
+#: An argument annotated Vector arrives flattened, so one compiled kernel serves every shape.
+Vector: TypeAlias = NDArray[np.float64]
+#: Any other array argument arrives with the shape that it has.
+Matrix: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+
+_FORMS = {"Vector": "flat", "float": "scalar", "int": "scalar", "bool": "scalar"}
+
+
+class Kernel:
+    """A function that the engine compiles and schedules. Make one with `@kernel(writes=...)`."""
+
+    def __init__(
+        self, function: Callable[..., None], writes: Iterable[str], compiled: bool = True
+    ) -> None:
+        self.function = function
+        self.name = function.__name__
+        self.compiled = compiled
+        self.writes = frozenset(writes)
+        self.__doc__ = function.__doc__
+        #: How each argument is passed: "flat", "scalar", or None for "as it is".
+        self.arguments: dict[str, str | None] = {
+            name: _form(parameter.annotation)
+            for name, parameter in inspect.signature(function).parameters.items()
+        }
+        for name in self.writes - self.arguments.keys():
+            raise DiagramError(
+                f"The kernel '{self.name}' writes '{name}', which is not one of its arguments."
+                + suggest(name, self.arguments)
+            )
+
+    def __repr__(self) -> str:
+        return f"<kernel {self.name}({', '.join(self.arguments)})>"
+
+
+def kernel(
+    writes: str | Iterable[str] = (), *, compiled: bool = True
+) -> Callable[[Callable[..., None]], Kernel]:
+    """Mark a function as a kernel that writes the named arguments in place and reads the rest.
+
+    It is compiled with numba, along with the plain functions that it calls. One that numba cannot
+    compile is called back in Python, with a warning; `compiled=False` asks for that.
+    """
+    if callable(writes):
+        raise DiagramError('Say what the kernel writes, as in @kernel(writes="y").')
+    names = writes.replace(",", " ").split() if isinstance(writes, str) else writes
+    return lambda function: Kernel(function, names, compiled)
+
+
+def _form(annotation: Any) -> str | None:
+    if annotation is Vector:
+        return "flat"
+    name = annotation if isinstance(annotation, str) else getattr(annotation, "__name__", "")
+    return _FORMS.get(name.rpartition(".")[2])

@@ -1,0 +1,149 @@
+"""Linear algebra for kernels. Nothing allocates; small sizes use loops and large ones BLAS."""
+
+from __future__ import annotations
+
+from cascadence.solver.kernel import Matrix, Vector, kernel
+from cascadence.solver.native import blas_gemm, fast_dot
+
+# Multiply-adds from which a call to BLAS beats the loops, and the length from which SIMD does.
+_BLAS_WORK = 200
+_SIMD_LENGTH = 16
+# A pivot this far below its diagonal entry is rounding noise.
+_PIVOT_TOLERANCE = 1e-15
+
+
+def copy(a: Matrix, out: Matrix) -> None:
+    """out = a, for arrays of equal size."""
+    for i in range(out.size):
+        out.flat[i] = a.flat[i]
+
+
+def fill(value: float, out: Matrix) -> None:
+    for i in range(out.size):
+        out.flat[i] = value
+
+
+def add(a: Matrix, out: Matrix, scale: float = 1.0) -> None:
+    """out += scale a, for arrays of equal size."""
+    for i in range(out.size):
+        out.flat[i] += scale * a.flat[i]
+
+
+def row_dot(A: Matrix, i: int, x: Vector) -> float:
+    """(A x)[i]. A matrix without columns gives 0, whatever x is."""
+    if A.shape[1] >= _SIMD_LENGTH:
+        return fast_dot(A[i], x)
+    total = 0.0
+    for j in range(A.shape[1]):
+        total += A[i, j] * x[j]
+    return total
+
+
+def product(A: Matrix, x: Vector, out: Vector) -> None:
+    """out = A x"""
+    for i in range(A.shape[0]):
+        out[i] = row_dot(A, i, x)
+
+
+def add_product(A: Matrix, x: Vector, out: Vector, scale: float = 1.0) -> None:
+    """out += scale A x"""
+    for i in range(A.shape[0]):
+        out[i] += scale * row_dot(A, i, x)
+
+
+def matmul(A: Matrix, B: Matrix, out: Matrix, scale: float = 1.0, keep: float = 0.0) -> None:
+    """out = scale A B, plus what out held if keep is 1."""
+    if A.size * B.shape[1] >= _BLAS_WORK:
+        blas_gemm(A, B, out, scale, keep, False)
+        return
+    for i in range(A.shape[0]):
+        for j in range(B.shape[1]):
+            total = 0.0
+            for k in range(A.shape[1]):
+                total += A[i, k] * B[k, j]
+            out[i, j] = scale * total + (out[i, j] if keep else 0.0)
+
+
+def matmul_t(A: Matrix, B: Matrix, out: Matrix, scale: float = 1.0, keep: float = 0.0) -> None:
+    """out = scale A Bᵀ, plus what out held if keep is 1."""
+    if A.size * B.shape[0] >= _BLAS_WORK:
+        blas_gemm(A, B, out, scale, keep, True)
+        return
+    for i in range(A.shape[0]):
+        for j in range(B.shape[0]):
+            total = 0.0
+            for k in range(A.shape[1]):
+                total += A[i, k] * B[j, k]
+            out[i, j] = scale * total + (out[i, j] if keep else 0.0)
+
+
+def symmetrize(P: Matrix) -> None:
+    for i in range(P.shape[0]):
+        for j in range(i):
+            P[i, j] = P[j, i] = 0.5 * (P[i, j] + P[j, i])
+
+
+def factor(S: Matrix, use: Vector, L: Matrix) -> None:
+    """S = L D Lᵀ over the components where `use` is not 0, with 1 / D on the diagonal of L.
+
+    An unused component, or one that the earlier ones determine, gets 0 there. `solve_rows` then
+    ignores it, so a singular S needs no special case. Above the diagonal L holds D Lᵀ.
+    """
+    for j in range(S.shape[0]):
+        pivot = S[j, j]
+        for k in range(j):
+            pivot -= L[j, k] * L[k, j]
+        ignored = use[j] == 0.0 or pivot <= _PIVOT_TOLERANCE * (j + 1) * S[j, j] or pivot <= 0.0
+        L[j, j] = 0.0 if ignored else 1.0 / pivot
+        for i in range(j + 1, S.shape[0]):
+            entry = S[i, j]
+            for k in range(j):
+                entry -= L[i, k] * L[k, j]
+            L[j, i] = entry
+            L[i, j] = entry * L[j, j]
+
+
+def solve_rows(L: Matrix, X: Matrix) -> None:
+    """X = X S⁻¹ in place, where L comes from `factor`."""
+    size = L.shape[0]
+    for row in range(X.shape[0]):
+        for j in range(size):
+            entry = X[row, j]
+            for k in range(j):
+                entry -= L[j, k] * X[row, k]
+            X[row, j] = entry
+        for j in range(size - 1, -1, -1):
+            entry = X[row, j] * L[j, j]
+            for k in range(j + 1, size):
+                entry -= L[k, j] * X[row, k]
+            X[row, j] = entry
+
+
+@kernel(writes="y")
+def assign(u: Vector, y: Vector) -> None:
+    """y = u"""
+    copy(u, y)
+
+
+@kernel(writes="y")
+def accumulate(u: Vector, y: Vector) -> None:
+    """y += u"""
+    add(u, y)
+
+
+@kernel(writes="y")
+def repeat(u: float, y: Vector) -> None:
+    """Every element of y is u."""
+    fill(u, y)
+
+
+@kernel(writes="y")
+def multiply(A: Matrix, u: Vector, y: Vector) -> None:
+    """y = A u"""
+    product(A, u, y)
+
+
+@kernel(writes="y")
+def multiply_add(A: Matrix, u: Vector, y: Vector) -> None:
+    """y += A u"""
+    add_product(A, u, y)

@@ -1,0 +1,139 @@
+"""A program with its memory laid out and its kernels linked, ready to be stepped."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cascadence.models.arrays import Floats
+from cascadence.models.errors import SimulationError
+from cascadence.solver import loop
+from cascadence.solver.arena import Arena
+from cascadence.solver.linker import Linker
+from cascadence.solver.native import ENTRY, call_entry
+from cascadence.solver.netlist import Pin
+from cascadence.solver.program import Program
+from cascadence.solver.slots import Call, Slot, Storage
+
+
+class Machine:
+    """Steps `lanes` runs of a program side by side. One thread uses it at a time."""
+
+    def __init__(self, program: Program, lanes: int = 1) -> None:
+        self.program = program
+        self.arena = arena = Arena(program, lanes)
+        self._linker = linker = Linker(arena)
+        self._start_calls = linker.link(program.start_calls)
+        self._calls = linker.link(program.calls)
+        self._job = np.zeros(loop.JOB_WORDS, dtype=np.int64)
+        self._tick = arena.rows(program.tick.storage)[0]
+        self.record_to({})
+
+    @property
+    def tick(self) -> int:
+        """The next sample to be computed."""
+        return int(self._tick[0])
+
+    @property
+    def stopped(self) -> bool:
+        """Whether a block has ended the run."""
+        return any(self.arena.view(flag).any() for flag in self.program.stops)
+
+    def record_to(self, columns: dict[Storage, int]) -> None:
+        """Say at which column of a tape's row each recorded signal starts."""
+        arena, program = self.arena, self.program
+        entry, self._table = self._linker.bind(
+            loop.run_samples,
+            self._calls,
+            arena.checks(),
+            arena.copies(columns),
+            np.array([arena.address(flag.storage) for flag in program.stops], dtype=np.int64),
+            np.array(program.netlist.dt),
+            self._job,
+            self._tick,
+            arena.rows(program.time.storage)[0],
+        )
+        self._loop = ENTRY(entry)
+
+    def start(self, seed: int, first_run: int = 0) -> None:
+        """Go back to before the first sample, with the lanes holding runs from `first_run` on."""
+        self.arena.reset(seed, first_run)
+        self._linker.follow_runs()
+        for call, (entry, table, _, _) in zip(
+            self.program.start_calls, self._start_calls, strict=True
+        ):
+            if call_entry(entry, table):
+                raise self._kernel_failure(call)
+
+    def advance(self, until: int, tape: Floats, every: int = 1) -> None:
+        """Compute the samples before tick `until`, recording from the first row of `tape` on.
+
+        The GIL is released meanwhile. After a failure, `tick` is the sample that failed.
+        """
+        self._job[: loop.OUTCOME] = until, tape.ctypes.data, tape.strides[0], every
+        self._loop(self._table)
+        outcome = self._job[loop.OUTCOME]
+        if outcome == loop.KERNEL_FAILED:
+            raise self._kernel_failure(self.program.calls[self._job[loop.CULPRIT]])
+        if outcome == loop.NOT_FINITE:
+            raise self._signal_failure()
+
+    def alarms(self) -> list[str]:
+        """The warnings that kernels have asked for so far."""
+        return [text for flag, text in self.program.alarms if self.arena.rows(flag.storage).any()]
+
+    def _when(self) -> str:
+        return f"at t = {self.tick * self.program.netlist.dt:g} (sample {self.tick})"
+
+    def _kernel_failure(self, call: Call) -> BaseException:
+        cause, self._linker.raised = self._linker.raised, None
+        if cause is None:
+            # Compiled code reports only that it raised; its Python source can say what.
+            try:
+                with np.errstate(all="ignore"):
+                    self._linker.call_in_python(call)
+            except Exception as error:
+                cause = error
+        if cause is not None and not isinstance(cause, Exception):
+            return cause
+        reason = f"{type(cause).__name__}: {cause}" if cause else f"'{call.kernel.name}' raised."
+        failure = SimulationError(
+            f"Block '{call.block}' failed {self._when()}. {reason}", at=call.block
+        )
+        failure.__cause__ = cause
+        return failure
+
+    def _signal_failure(self) -> SimulationError:
+        """Names the first signal, in the order of execution, that is not finite."""
+        arena, program = self.arena, self.program
+        order = {s.storage: i for i, call in enumerate(program.calls) for s in call.written()}
+        live = (item for item in program.signals.items() if item[1].storage in arena.offsets)
+
+        def faults(slot: Slot) -> Any:
+            rows = arena.rows(slot.storage)
+            return np.isinf(rows) if slot.storage in arena.lenient else ~np.isfinite(rows)
+
+        faulty = (item for item in live if faults(item[1]).any())
+        pin, slot = min(faulty, key=lambda item: order.get(item[1].storage, -1))
+        run = arena.first_run + int(faults(slot).any(axis=1).argmax())
+        when = self._when() + (f" of run {run}" if run else "")
+        if np.isinf(arena.rows(slot.storage)).any():
+            return SimulationError(
+                f"{pin} overflowed {when}. Look for an unstable model or loop, a dt that is too "
+                "long for it, or a division by zero.",
+                at=pin.block,
+            )
+        gaps = [
+            str(source)
+            for port in program.netlist.blocks[pin.block].input_ports
+            for source in program.netlist.sources.get(Pin(pin.block, port), [])
+            if source in program.missing
+        ]
+        remedy = (
+            f"{' or '.join(gaps)} can have missing values, and only a filter's y takes those. "
+            "Fill the gaps first."
+            if gaps
+            else "Look for an overflow inside the block, 0/0, or a function outside its domain."
+        )
+        return SimulationError(f"{pin} became NaN {when}. {remedy}", at=pin.block)

@@ -1,0 +1,40 @@
+"""Operations that kernels need and plain Python cannot express.
+
+These bodies serve kernels that are called back in Python. `intrinsics` has the compiled forms,
+so that numba is imported only when something is compiled or loaded.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from cascadence.solver.kernel import Indices, Matrix, Vector
+
+#: The C type of every compiled kernel: it takes its table's address and returns 0 for success.
+ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+
+
+def call_entry(entry: int, table: int) -> int:
+    """Call the compiled kernel at one address with the table at another."""
+    return int(ENTRY(int(entry))(int(table)))
+
+
+def words_at(address: int, count: int) -> Indices:
+    """The 8-byte words at an address."""
+    return np.ctypeslib.as_array((ctypes.c_int64 * int(count)).from_address(int(address)))
+
+
+def fast_dot(a: Vector, b: Vector) -> float:
+    """Σ a[i] b[i] over the length of a, summed in an order that suits SIMD."""
+    return float(a @ b[: a.size])
+
+
+def blas_gemm(
+    A: Matrix, B: Matrix, out: Matrix, scale: float, keep: float, transposed: bool
+) -> None:
+    """out = scale A B + keep out, with Bᵀ for B if `transposed`."""
+    result: Any = scale * (A @ (B.T if transposed else B))
+    out[:] = result + out if keep else result

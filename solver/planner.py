@@ -1,0 +1,67 @@
+"""From a netlist to a program: infer shapes, build each block, and order the kernels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from cascadence.models.errors import CascadenceError
+from cascadence.solver import schedule
+from cascadence.solver.builder import Builder
+from cascadence.solver.netlist import Netlist, Pin, blame, find_signal
+from cascadence.solver.program import Program
+from cascadence.solver.rates import block_rates
+from cascadence.solver.shapes import infer_shapes, may_be_missing
+from cascadence.solver.slots import Call, Slot, Storage
+
+
+def plan(netlist: Netlist, record: Iterable[str] | None = None, *, prune: bool = False) -> Program:
+    """Check a netlist and plan its run. `prune` drops all that the recorded signals do not need."""
+    with netlist.located():
+        signals = {
+            pin: Slot(Storage(str(pin), "signal", math.prod(shape)), shape)
+            for pin, shape in infer_shapes(netlist).items()
+        }
+        names = netlist.top_level if record is None else record
+        names = [find_signal(name, netlist.signals) for name in names]
+        names += () if prune else netlist.scopes
+        recorded = {name: signals[netlist.signals[name]] for name in names}
+        program = Program(netlist, signals, may_be_missing(netlist), recorded)
+        calls = _build_blocks(program)
+        ordered = schedule.in_order([call for call in calls if call.role != "start"])
+
+    wanted = [*recorded.values(), *program.stops]
+    if not prune:
+        wanted += (alarm.flag for alarm in program.alarms)
+        wanted += (
+            slot
+            for (path, port), slot in signals.items()
+            if not netlist.blocks[path].output_ports[port].on_demand
+        )
+    kept = schedule.needed(calls, (slot.storage for slot in wanted))
+    program.calls = [call for call in ordered if call in kept]
+    program.start_calls = [call for call in calls if call.role == "start" and call in kept]
+    schedule.mark_per_run(program.all_calls())
+    return program
+
+
+def _build_blocks(program: Program) -> list[Call]:
+    calls = []
+    with_memory = []
+    for path, rate in block_rates(program.netlist).items():
+        try:
+            builder = Builder(program, path, rate)
+            program.netlist.blocks[path].build(builder)
+        except CascadenceError as error:
+            raise blame(error, path) from None
+        calls += builder.finish()
+        if builder.sampled:
+            with_memory.append(path)
+    # A NaN that got into a block's state would stay there, so there it is a failure.
+    program.missing -= {
+        Pin(path, name)
+        for path in with_memory
+        for name, port in program.netlist.blocks[path].output_ports.items()
+        if port.missing is None
+    }
+    return calls

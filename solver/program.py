@@ -1,0 +1,53 @@
+"""A planned simulation: everything about a run that does not depend on where its memory is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cascadence.solver.netlist import Netlist, Pin
+from cascadence.solver.slots import Call, Slot, Storage
+
+
+class Alarm(NamedTuple):
+    """A warning to give once a kernel has set the flag."""
+
+    flag: Slot
+    message: str
+
+
+@dataclass
+class Program:
+    """Kernel calls in the order in which they run, and the signals that they work on."""
+
+    netlist: Netlist
+    signals: dict[Pin, Slot]
+    #: The signals in which NaN means "not measured". In any other it is a failure.
+    missing: set[Pin]
+    recorded: dict[str, Slot]
+    calls: list[Call] = field(default_factory=list)
+    start_calls: list[Call] = field(default_factory=list)
+    tick: Slot = field(default_factory=lambda: Slot(Storage("tick", "clock", 1, integer=True), ()))
+    time: Slot = field(default_factory=lambda: Slot(Storage("time", "clock", 1), ()))
+    alarms: list[Alarm] = field(default_factory=list)
+    stops: list[Slot] = field(default_factory=list)
+    #: By block: the ticks for which it has data, and the runs for which it has data.
+    lengths: dict[str, int] = field(default_factory=dict)
+    run_counts: dict[str, int] = field(default_factory=dict)
+    natural_lengths: list[int] = field(default_factory=list)
+
+    def all_calls(self) -> list[Call]:
+        return self.start_calls + self.calls
+
+    def storages(self) -> list[Storage]:
+        """All the storage that the run touches, in order of first use."""
+        slots = [self.tick, self.time, *self.stops, *(alarm.flag for alarm in self.alarms)]
+        slots += (slot for call in self.all_calls() for slot in call.arguments.values())
+        slots += self.recorded.values()
+        slots += (self.signals[Pin(path, "y")] for path in self.netlist.inputs)
+        return list(dict.fromkeys(slot.storage for slot in slots))
+
+    @property
+    def runs_together(self) -> bool:
+        """Whether several runs can be stepped side by side, sharing one clock."""
+        return not self.stops

@@ -1,0 +1,101 @@
+"""What a run gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cascadence.models.arrays import Floats
+from cascadence.models.atomic import FilePath, refuse_overwriting
+from cascadence.models.errors import DiagramError, counted
+from cascadence.solver.netlist import find_signal
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+
+class UnknownSignal(DiagramError, KeyError):
+    """Also a KeyError, so that `in` and `get` work as on any mapping."""
+
+
+class Result(Mapping[str, Floats]):
+    """Recorded signals by name: (steps, n), or (runs, steps, n) for an ensemble. `t` is time."""
+
+    def __init__(
+        self,
+        t: Floats,
+        signals: Mapping[str, Floats],
+        *,
+        name: str = "",
+        seed: int | None = None,
+        runs: int | None = None,
+        scopes: Iterable[str] = (),
+        warnings: Iterable[str] = (),
+        files: Iterable[Path] = (),
+    ) -> None:
+        self.t = t
+        self.name = name
+        self.seed = seed
+        self.runs = runs
+        self.scopes = tuple(scopes)
+        self.warnings = tuple(warnings)
+        #: The files that it was computed from, which `save` will not overwrite.
+        self.files = frozenset(files)
+        self._signals = dict(signals)
+
+    def __getitem__(self, name: str) -> Floats:
+        try:
+            return self._signals[find_signal(name, self._signals)]
+        except DiagramError as error:
+            raise UnknownSignal(f"{error} Inner signals are kept only with record=[...].") from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._signals)
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+    __eq__ = object.__eq__  # A mapping's would compare arrays, which has no single answer.
+
+    def __repr__(self) -> str:
+        ensemble = f", {counted(self.runs, 'run')}" if self.runs else ""
+        head = (
+            f"Result of '{self.name}': {counted(len(self.t), 'sample')}{ensemble}, seed {self.seed}"
+        )
+        return "\n".join([head, *(f"  {name} {values.shape}" for name, values in self.items())])
+
+    def plot(self, *names: str, ax: Axes | None = None, out: FilePath | None = None) -> Axes:
+        """Plot signals against time, and save the picture if `out` is given.
+
+        Without names it plots the Scopes, or else every vector signal. An ensemble is shown as its
+        mean, in a band of two standard deviations.
+        """
+        from cascadence.solver.plotting import plot_signals, save_figure
+
+        ax = plot_signals(self, names, ax)
+        if out is not None:
+            refuse_overwriting(out, self.files)
+            save_figure(ax, out)
+        return ax
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A column for each component, such as "kf.x[0]", indexed by t, or by (run, t)."""
+        from cascadence.solver.export import to_pandas
+
+        return to_pandas(self)
+
+    def to_xarray(self) -> xr.Dataset:
+        """A variable for each signal, over (run,) t and the signal's own dimensions."""
+        from cascadence.solver.export import to_xarray
+
+        return to_xarray(self)
+
+    def save(self, path: FilePath) -> None:
+        """Write a .csv, .npz or .mat file. `load_result` reads the .npz back whole."""
+        from cascadence.solver.export import save
+
+        refuse_overwriting(path, self.files)
+        save(self, path)
