@@ -1,0 +1,17 @@
+"""cascadence check"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from cascadence.cli import shared
+
+
+@click.command("check")
+@shared.diagram_file
+@shared.set_option
+def command(file: Path, settings: tuple[str, ...]) -> None:
+    """Validate a diagram file, and print its order of execution."""
+    click.echo(repr(shared.open_diagram(file, settings).check()))

@@ -1,0 +1,1 @@
+"""Diagrams, their files and pictures, the filter networks, and studies."""

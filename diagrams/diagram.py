@@ -1,0 +1,371 @@
+"""The diagram: named blocks, and the wires between them."""
+
+from __future__ import annotations
+
+import copy
+import math
+import numbers
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import networkx as nx
+
+from cascadence.blocks.boundary import Inport, Outport
+from cascadence.diagrams import changes as changing
+from cascadence.diagrams.check import Summary, prepare
+from cascadence.diagrams.flatten import doubly_driven
+from cascadence.diagrams.handles import End, Node, Port
+from cascadence.diagrams.scope import evaluate_scope, is_defined
+from cascadence.models.atomic import FilePath
+from cascadence.models.errors import CascadenceError, DiagramError, suggest
+from cascadence.models.spec import Spec, same, snapshot
+from cascadence.solver import runner
+from cascadence.solver.block import Block
+from cascadence.solver.netlist import Pin, blame
+from cascadence.solver.options import RunOptions
+from cascadence.solver.ports import Input, Output
+from cascadence.solver.result import Result
+
+# These mean something in a wire or a path.
+_RESERVED = re.compile(r"[./,\x00-\x1f]|->|^\s|\s$|^$|^<<$")
+_NUMBERS = ("inf", "infinity", "nan")
+
+
+class Diagram:
+    """Blocks and wires, sampled every dt seconds. Added to another diagram, it is a subsystem.
+
+    `parameters` and `models` are named values that blocks can refer to with a string, such as
+    `Gain("-0.4 - alpha")`. `run` holds defaults for the arguments of `run`. A subsystem sees the
+    parameters and models around it, and runs at the dt of the outermost diagram.
+    """
+
+    is_bound = True
+    _dt: float
+
+    def __init__(
+        self,
+        name: str = "diagram",
+        dt: float = 1.0,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        models: Mapping[str, Spec] | None = None,
+        run: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(name, str):
+            raise DiagramError(f"A diagram's name must be text; got {name!r}. Give dt by name.")
+        self.name = name
+        self.dt = dt
+        self.run_options = RunOptions(**(run or {}))
+        #: "file:line" by block name, "block.port", "block.parameter" or parameter name.
+        self.origins: dict[str, str] = {}
+        #: The files that it was loaded from, which no output may overwrite.
+        self.files: frozenset[Path] = frozenset()
+        self._definitions: dict[str, Any] = {}
+        self._blocks: dict[str, Block | Diagram] = {}
+        self._drivers: dict[Pin, tuple[Pin, ...]] = {}
+        self._resolved: dict[str, Block] = {}
+        self._scope: dict[str, Any] | None = None
+        for key, value in [*(parameters or {}).items(), *(models or {}).items()]:
+            if key in self._definitions:
+                raise DiagramError(f"'{key}' is both a parameter and a model. Rename one.", at=key)
+            self.define(key, value)
+
+    @property
+    def dt(self) -> float:
+        """Seconds between samples."""
+        return self._dt
+
+    @dt.setter
+    def dt(self, value: float) -> None:
+        if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+            raise DiagramError(f"dt must be a positive number; got {value!r}.", at="dt")
+        self._dt = float(value)
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The named numbers, arrays and formulas, as they were written."""
+        items = self._definitions.items()
+        return MappingProxyType({name: v for name, v in items if not isinstance(v, Spec)})
+
+    @property
+    def models(self) -> Mapping[str, Spec]:
+        """The named models, as they were written."""
+        items = self._definitions.items()
+        return MappingProxyType({name: v for name, v in items if isinstance(v, Spec)})
+
+    @property
+    def blocks(self) -> Mapping[str, Block | Diagram]:
+        """The blocks and subsystems, as they were written."""
+        return MappingProxyType(self._blocks)
+
+    @property
+    def wires(self) -> list[tuple[Pin, Pin]]:
+        """Every (source, target), each a (block, port)."""
+        return [(source, target) for target, sources in self._drivers.items() for source in sources]
+
+    @property
+    def input_ports(self) -> dict[str, Input]:
+        return {name: Input() for name, b in self._blocks.items() if isinstance(b, Inport)}
+
+    @property
+    def output_ports(self) -> dict[str, Output]:
+        return {name: Output() for name, b in self._blocks.items() if isinstance(b, Outport)}
+
+    @property
+    def graph(self) -> nx.MultiDiGraph:
+        """A new networkx graph. Nodes have `block`; edges have `source_port` and `target_port`."""
+        graph = nx.MultiDiGraph(name=self.name)
+        graph.add_nodes_from((name, {"block": self.resolved(name)}) for name in self._blocks)
+        for source, target in self.wires:
+            graph.add_edge(
+                source.block, target.block, source_port=source.port, target_port=target.port
+            )
+        return graph
+
+    def define(self, name: str, value: Any) -> None:
+        """Give a name to a number, an array, a formula or a model, or give it a new value."""
+        if not isinstance(name, str) or not name.isidentifier() or name.lower() in _NUMBERS:
+            raise DiagramError(
+                f"{name!r} cannot name a parameter or a model. Use letters, digits and _.",
+                at=str(name),
+            )
+        self._definitions[name] = snapshot(value)
+        self._scope, self._resolved = None, {}
+
+    def add(self, name: str, block: Block | Diagram) -> Node:
+        """Add a block, or a diagram as a subsystem. The node that comes back has its ports."""
+        if not isinstance(name, str) or _RESERVED.search(name):
+            raise DiagramError(
+                f"{name!r} cannot name a block. A name is text without . / , or ->, and without "
+                "spaces at its ends.",
+                at=str(name),
+            )
+        if name in self._blocks:
+            raise DiagramError(f"There is already a block called '{name}'. Rename one.", at=name)
+        self._place(name, block)
+        return Node(self, name)
+
+    def replace(self, name: str, block: Block | Diagram) -> Node:
+        """Put another block in a block's place. Its wires stay."""
+        node = self[name]
+        self._place(name, block)
+        return node
+
+    def remove(self, name: str) -> None:
+        """Take a block out, with its wires."""
+        del self._blocks[str(self[name])]
+        self._resolved.pop(name, None)
+        wires, self._drivers = self.wires, {}
+        for source, target in wires:
+            if name not in (source.block, target.block):
+                self._drivers[target] = (*self._drivers.get(target, ()), source)
+
+    def input(self, name: str, *targets: End) -> Node:
+        """Add an Inport, wired to any targets."""
+        node = self.add(name, Inport())
+        if targets:
+            self.connect(node, *targets)
+        return node
+
+    def output(self, name: str, source: End | None = None) -> Node:
+        """Add an Outport, wired from a source."""
+        node = self.add(name, Outport())
+        if source is not None:
+            self.connect(source, node)
+        return node
+
+    def connect(self, source: End, *targets: End) -> None:
+        """Wire an output to any number of inputs. Each is a port, a node or "block.port"."""
+        if not targets:
+            raise DiagramError(f"connect needs at least one target for {source}.")
+        start = self.pin(source, "output")
+        added: dict[Pin, tuple[Pin, ...]] = {}
+        for end in [self.pin(target, "input") for target in targets]:
+            member, drivers = self.resolved(end.block), added.get(end, self._drivers.get(end, ()))
+            if start in drivers:
+                raise DiagramError(f"{start} is already wired to {end}.", at=str(end))
+            if drivers and member.is_bound and not member.input_ports[end.port].summed:
+                raise doubly_driven(end, drivers[0], start)
+            added[end] = (*drivers, start)
+        self._drivers |= added
+
+    def __getitem__(self, name: str) -> Node:
+        if name not in self._blocks:
+            raise DiagramError(f"No block '{name}' in '{self.name}'.{suggest(name, self._blocks)}")
+        return Node(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._blocks
+
+    def scope(
+        self, outer: Mapping[str, Any] | None = None, *, partial: bool = False
+    ) -> dict[str, Any]:
+        """The values of the parameters and models, on top of those of the diagrams around it."""
+        try:
+            return evaluate_scope(self._definitions, outer or {}, partial=partial)
+        except CascadenceError as error:
+            name = (error.at or "").partition(".")[0]
+            error.origin = (
+                error.origin or self.origins.get(error.at or "") or self.origins.get(name)
+            )
+            raise
+
+    @contextmanager
+    def inside(self, scope: Mapping[str, Any]) -> Iterator[None]:
+        """Edit a subsystem with the values that it will see, so that wires are checked at once."""
+        self._scope, self._resolved = dict(scope), {}
+        try:
+            yield
+        finally:
+            self._scope, self._resolved = None, {}
+
+    def resolved(self, name: str) -> Block | Diagram:
+        """A block with its formulas worked out, as far as this diagram defines their names."""
+        block = self._blocks[name]
+        if isinstance(block, Diagram) or not block.free_names:
+            return block
+        if name not in self._resolved:
+            self._resolved[name] = self._bind(name, block)
+        return self._resolved[name]
+
+    def value(self, key: str) -> Any:
+        """The value of a parameter, named as for `with_`."""
+        return changing.value_of(self, key, {})
+
+    def with_(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Diagram:
+        """A changed copy. A key is "alpha", "kf.P0", "cell.A[0, 1]", "inner/gain.k" or "dt"."""
+        return changing.changed(self, {**(changes or {}), **more}, {})
+
+    def copy(self) -> Diagram:
+        """A copy that can be edited without touching this one."""
+        twin = copy.copy(self)
+        twin._blocks = {
+            n: b.copy() if isinstance(b, Diagram) else b for n, b in self._blocks.items()
+        }
+        for name in ("origins", "_definitions", "_drivers", "_resolved"):
+            setattr(twin, name, dict(getattr(self, name)))
+        return twin
+
+    def check(self) -> Summary:
+        """Validate without running or compiling. The summary has the order and the shapes."""
+        return Summary.of(prepare(self, self.run_options.bind(self.scope()).record))
+
+    def run(
+        self,
+        steps: int | None = None,
+        *,
+        duration: float | None = None,
+        seed: int | None = None,
+        runs: int | None = None,
+        record: Sequence[str] | None = None,
+        progress: bool = False,
+    ) -> Result:
+        """Simulate for `steps` samples, or for `duration` seconds with both ends included."""
+        options = self.run_options.overridden(
+            steps=steps, duration=duration, seed=seed, runs=runs, record=record
+        ).bind(self.scope())
+        program = prepare(self, options.record)
+        for name in program.netlist.inputs:
+            raise DiagramError(
+                f"Nothing drives the Inport '{name}'. Use this diagram as a subsystem, or replace "
+                "the Inport by a source.",
+                origin=self.origins.get(name),
+            )
+        return runner.run(program, options, progress)
+
+    def save(self, path: FilePath) -> None:
+        """Write the diagram as YAML or JSON, by the file's extension. `load` gives it back."""
+        from cascadence.diagrams.files.writer import save
+
+        save(self, path)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Diagram):
+            return NotImplemented
+        return (self.name, self.dt) == (other.name, other.dt) and self._same_as(other, {}, {})
+
+    def _same_as(self, other: Diagram, outer: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
+        """Compared by value: whether a model has a name makes no difference."""
+        scopes = self.scope(outer, partial=True), other.scope(theirs, partial=True)
+
+        def same_member(a: Block | Diagram, b: Block | Diagram) -> bool:
+            if isinstance(a, Diagram) or isinstance(b, Diagram):
+                return isinstance(a, Diagram) and isinstance(b, Diagram) and a._same_as(b, *scopes)
+            return _bound_if_possible(a, scopes[0]) == _bound_if_possible(b, scopes[1])
+
+        return (
+            same(dict(self.parameters), dict(other.parameters))
+            and self.run_options == other.run_options
+            and set(self.wires) == set(other.wires)
+            and self._blocks.keys() == other._blocks.keys()
+            and all(same_member(block, other._blocks[name]) for name, block in self._blocks.items())
+        )
+
+    def __repr__(self) -> str:
+        return f"<Diagram '{self.name}': {len(self._blocks)} blocks, dt={self.dt:g}>"
+
+    def _place(self, name: str, block: Block | Diagram) -> None:
+        if isinstance(block, type) and issubclass(block, Block):
+            raise DiagramError(f"'{name}' was given a class. Call it: {block.__name__}(...).")
+        if not isinstance(block, Block | Diagram):
+            raise DiagramError(f"'{name}' must be a block or a Diagram; got {block!r}.", at=name)
+        if isinstance(block, Diagram) and block._contains(self):
+            raise DiagramError(f"'{self.name}' cannot contain itself, as '{name}'.", at=name)
+        if isinstance(block, Block):
+            self._resolved[name] = self._bind(name, block)
+        self._blocks[name] = block
+
+    def _contains(self, other: Diagram) -> bool:
+        seen, pending = {id(self)}, [self]
+        while pending:
+            for inner in pending.pop()._blocks.values():
+                if isinstance(inner, Diagram) and id(inner) not in seen:
+                    seen.add(id(inner))
+                    pending.append(inner)
+        return id(other) in seen
+
+    def _bind(self, name: str, block: Block) -> Block:
+        if self._scope is None:
+            self._scope = self.scope(partial=True)
+        try:
+            return _bound_if_possible(block, self._scope)
+        except CascadenceError as error:
+            raise blame(error, name) from None
+
+    def pin(self, end: End, kind: str) -> Pin:
+        """The "input" or "output" that one end of a wire means."""
+        if not isinstance(end, str | Node | Port):
+            raise DiagramError(
+                f"Cannot wire {end!r}. Add it to the diagram, and wire what add gives."
+            )
+        if not isinstance(end, str) and end._diagram is not self:
+            raise DiagramError(f"{end} belongs to another diagram, not to '{self.name}'.")
+        name, _, port = (part.strip() for part in str(end).partition("."))
+        member = self.resolved(str(self[name]))
+        if not member.is_bound:  # Its ports depend on an outer diagram; flattening checks them.
+            return Pin(name, port or ("u" if kind == "input" else "y"))
+        ports = member.input_ports if kind == "input" else member.output_ports
+        if port in ports:
+            return Pin(name, port)
+        if port or not ports:
+            opposite = member.output_ports if kind == "input" else member.input_ports
+            hint = (
+                " A wire runs from an output to an input." if port in opposite or not ports else ""
+            )
+            named = f" '{port}'" if port else ""
+            raise DiagramError(
+                f"'{name}' has no {kind}{named}.{hint}{suggest(port, ports)}", at=name
+            )
+        main = [key for key, p in ports.items() if not getattr(p, "optional", False)] or list(ports)
+        if len(main) > 1:
+            choices = ", ".join(f"{name}.{key}" for key in main[:12])
+            raise DiagramError(f"'{name}' has several {kind}s. Name one of: {choices}.", at=name)
+        return Pin(name, main[0])
+
+
+def _bound_if_possible(block: Block, scope: Mapping[str, Any]) -> Block:
+    return block.bind(scope) if is_defined(block.free_names, scope) else block

@@ -1,0 +1,81 @@
+"""What `Diagram.add` gives back: a block's place in a diagram, and its ports."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
+
+from cascadence.models.errors import DiagramError, suggest
+
+if TYPE_CHECKING:
+    from cascadence.diagrams.diagram import Diagram
+    from cascadence.solver.block import Block
+
+End: TypeAlias = "str | Node | Port"
+Targets = TypeVar("Targets")
+
+
+class UnknownPort(DiagramError, AttributeError):
+    """Also an AttributeError, so that `hasattr` works on a node."""
+
+
+class _Wirable:
+    _diagram: Diagram
+
+    def __rshift__(self, target: Targets) -> Targets:
+        """Wire this to a target, or to a list of them. Chains: `source >> gain >> plant.u`."""
+        targets = target if isinstance(target, list | tuple) else [target]
+        self._diagram.connect(self, *targets)  # type: ignore[arg-type]
+        return target
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Port(_Wirable):
+    """One port of a block in a diagram."""
+
+    _diagram: Diagram
+    _block: str
+    _port: str
+
+    def __str__(self) -> str:
+        return f"{self._block}.{self._port}"
+
+    def __repr__(self) -> str:
+        return f"<port {self}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node(_Wirable):
+    """A block in a diagram. Its ports are its attributes, `kf.y`, or its items, `kf["y"]`."""
+
+    _diagram: Diagram
+    _block: str
+
+    @property
+    def block(self) -> Block | Diagram:
+        """The block or the subsystem itself."""
+        return self._diagram.resolved(self._block)
+
+    def __getitem__(self, port: str) -> Port:
+        ports = self._ports()
+        if ports is not None and port not in ports:
+            raise UnknownPort(f"'{self._block}' has no port '{port}'.{suggest(port, ports)}")
+        return Port(self._diagram, self._block, port)
+
+    def __getattr__(self, port: str) -> Port:
+        if port.startswith("_"):
+            raise AttributeError(port)
+        return self[port]
+
+    def __dir__(self) -> list[str]:
+        return ["block", *(self._ports() or ())]
+
+    def _ports(self) -> list[str] | None:
+        member = self.block
+        return [*member.input_ports, *member.output_ports] if member.is_bound else None
+
+    def __str__(self) -> str:
+        return self._block
+
+    def __repr__(self) -> str:
+        return f"<block {self._block}: {self.block!r}>"

@@ -1,0 +1,24 @@
+"""Subsystems that are assembled by code from a few parameters."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cascadence.models.errors import DiagramError
+from cascadence.solver.block import Block
+from cascadence.solver.ports import Ports
+
+if TYPE_CHECKING:
+    from cascadence.diagrams.diagram import Diagram
+
+
+class Subsystem(Block, abstract=True):
+    """A block that stands for a diagram. Files hold its parameters, and `expand` opens it."""
+
+    def expand(self, dt: float = 1.0) -> Diagram:
+        """The diagram inside, for samples dt apart. Its Inports and Outports are the ports."""
+        raise DiagramError(f"{type(self).__name__} must define expand(self, dt).")
+
+    def ports(self) -> Ports:
+        inside = self.expand()
+        return {**inside.input_ports, **inside.output_ports}
