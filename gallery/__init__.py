@@ -1,0 +1,1 @@
+"""Reproductions of papers and worked applications, written on public names only."""
