@@ -6,6 +6,7 @@ import numpy as np
 
 from cascadence.blocks.dynamics import Dynamics, ModelBlock
 from cascadence.blocks.noise import RandomBlock, add_noise
+from cascadence.blocks.plant_continuous import build_continuous
 from cascadence.models.arrays import Array, as_covariance, as_vector
 from cascadence.models.spec import param
 from cascadence.solver import linalg
@@ -53,6 +54,9 @@ class Plant(ModelBlock, RandomBlock):
 
     def build(self, b: Builder) -> None:
         model = self.model
+        if model.continuous:
+            build_continuous(self, b)
+            return
         dynamics = Dynamics.of(b, model)
         u = b["u"] if "u" in b else np.zeros(0)
         upcoming = b.state("upcoming", self.x0)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cascadence.diagrams.flatten import flatten
 from cascadence.models.errors import counted
@@ -17,11 +16,13 @@ if TYPE_CHECKING:
     from cascadence.diagrams.diagram import Diagram
 
 
-def prepare(
-    diagram: Diagram, record: Iterable[str] | None = None, *, prune: bool = False
-) -> Program:
-    """Validate a diagram and plan its run. Every way of running one starts here."""
-    return plan(flatten(diagram), record, prune=prune)
+def prepare(diagram: Diagram, *, prune: bool = False, **options: Any) -> Program:
+    """Validate a diagram and plan its run, with these run options on top of its own.
+
+    Every way of running a diagram starts here.
+    """
+    chosen = diagram.run_options.overridden(**options).bind(diagram.scope())
+    return plan(flatten(diagram), chosen, prune=prune)
 
 
 @dataclass(frozen=True, repr=False)

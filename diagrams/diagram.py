@@ -252,7 +252,7 @@ class Diagram:
 
     def check(self) -> Summary:
         """Validate without running or compiling. The summary has the order and the shapes."""
-        return Summary.of(prepare(self, self.run_options.bind(self.scope()).record))
+        return Summary.of(prepare(self))
 
     def run(
         self,
@@ -263,19 +263,19 @@ class Diagram:
         runs: int | None = None,
         record: Sequence[str] | None = None,
         progress: bool = False,
+        **options: Any,
     ) -> Result:
         """Simulate for `steps` samples, or for `duration` seconds with both ends included."""
-        options = self.run_options.overridden(
-            steps=steps, duration=duration, seed=seed, runs=runs, record=record
-        ).bind(self.scope())
-        program = prepare(self, options.record)
+        program = prepare(
+            self, steps=steps, duration=duration, seed=seed, runs=runs, record=record, **options
+        )
         for name in program.netlist.inputs:
             raise DiagramError(
                 f"Nothing drives the Inport '{name}'. Use this diagram as a subsystem, or replace "
                 "the Inport by a source.",
                 origin=self.origins.get(name),
             )
-        return runner.run(program, options, progress)
+        return runner.run(program, progress)
 
     def save(self, path: FilePath) -> None:
         """Write the diagram as YAML or JSON, by the file's extension. `load` gives it back."""

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import ClassVar
 
 from cascadence.models.arrays import Count, Index, NonNegative
-from cascadence.models.errors import CascadenceError, DiagramError, counted
+from cascadence.models.errors import CascadenceError, DiagramError
 from cascadence.models.spec import Spec, param
-from cascadence.solver.program import Program
-from cascadence.solver.rates import whole_ticks
 
 
 class RunOptions(Spec):
@@ -35,28 +32,3 @@ class RunOptions(Spec):
         if given.keys() & {"steps", "duration"}:
             given = {"steps": None, "duration": None} | given
         return self.with_(**given)
-
-    def length(self, program: Program) -> int:
-        """The number of samples to compute, checked against the data that the blocks hold."""
-        dt = program.netlist.dt
-        if self.steps is not None:
-            steps = self.steps
-        elif self.duration is not None:
-            steps = (whole_ticks(self.duration, dt) or math.floor(self.duration / dt)) + 1
-        elif program.natural_lengths:
-            steps = min(program.natural_lengths)
-        else:
-            raise DiagramError("The run has no length. Give steps or duration.")
-        for path, available in program.lengths.items():
-            if steps > available:
-                raise DiagramError(
-                    f"'{path}' has data for {counted(available, 'step')} but the run has "
-                    f"{steps:,}. Shorten the run, or set 'end' to say what follows the data.",
-                    at=path,
-                )
-        for path, available in program.run_counts.items():
-            if self.runs is not None and self.runs > available:
-                raise DiagramError(
-                    f"'{path}' has data for {counted(available, 'run')}, not {self.runs}.", at=path
-                )
-        return steps

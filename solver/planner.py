@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 from cascadence.models.errors import CascadenceError
 from cascadence.solver import schedule
 from cascadence.solver.builder import Builder
 from cascadence.solver.netlist import Netlist, Pin, blame, find_signal
+from cascadence.solver.options import RunOptions
 from cascadence.solver.program import Program
 from cascadence.solver.rates import block_rates
 from cascadence.solver.shapes import infer_shapes, may_be_missing
 from cascadence.solver.slots import Call, Slot, Storage
 
 
-def plan(netlist: Netlist, record: Iterable[str] | None = None, *, prune: bool = False) -> Program:
+def plan(netlist: Netlist, options: RunOptions, *, prune: bool = False) -> Program:
     """Check a netlist and plan its run. `prune` drops all that the recorded signals do not need."""
     with netlist.located():
         signals = {
             pin: Slot(Storage(str(pin), "signal", math.prod(shape)), shape)
             for pin, shape in infer_shapes(netlist).items()
         }
-        names = netlist.top_level if record is None else record
+        names = netlist.top_level if options.record is None else options.record
         names = [find_signal(name, netlist.signals) for name in names]
         names += () if prune else netlist.scopes
         recorded = {name: signals[netlist.signals[name]] for name in names}
-        program = Program(netlist, signals, may_be_missing(netlist), recorded)
+        program = Program(netlist, options, signals, may_be_missing(netlist), recorded)
         calls = _build_blocks(program)
         ordered = schedule.in_order([call for call in calls if call.role != "start"])
 

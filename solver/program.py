@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from cascadence.models.errors import DiagramError, counted
 from cascadence.solver.netlist import Netlist, Pin
+from cascadence.solver.options import RunOptions
+from cascadence.solver.rates import whole_ticks
 from cascadence.solver.slots import Call, Slot, Storage
 
 
@@ -21,6 +25,7 @@ class Program:
     """Kernel calls in the order in which they run, and the signals that they work on."""
 
     netlist: Netlist
+    options: RunOptions
     signals: dict[Pin, Slot]
     #: The signals in which NaN means "not measured". In any other it is a failure.
     missing: set[Pin]
@@ -51,3 +56,29 @@ class Program:
     def runs_together(self) -> bool:
         """Whether several runs can be stepped side by side, sharing one clock."""
         return not self.stops
+
+    def length(self) -> int:
+        """The number of samples to compute, checked against the data that the blocks hold."""
+        options, dt = self.options, self.netlist.dt
+        if options.steps is not None:
+            steps = options.steps
+        elif options.duration is not None:
+            steps = (whole_ticks(options.duration, dt) or math.floor(options.duration / dt)) + 1
+        elif self.natural_lengths:
+            steps = min(self.natural_lengths)
+        else:
+            raise DiagramError("The run has no length. Give steps or duration.")
+        for path, available in self.lengths.items():
+            if steps > available:
+                raise DiagramError(
+                    f"'{path}' has data for {counted(available, 'step')} but the run has "
+                    f"{steps:,}. Shorten the run, or set 'end' to say what follows the data.",
+                    at=path,
+                )
+        for path, available in self.run_counts.items():
+            if options.runs is not None and options.runs > available:
+                raise DiagramError(
+                    f"'{path}' has data for {counted(available, 'run')}, not {options.runs}.",
+                    at=path,
+                )
+        return steps

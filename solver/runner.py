@@ -10,7 +10,6 @@ import numpy as np
 
 from cascadence.models.errors import SimulationError, warn
 from cascadence.solver.machine import Machine
-from cascadence.solver.options import RunOptions
 from cascadence.solver.program import Program
 from cascadence.solver.result import Result
 from cascadence.solver.tape import Tape
@@ -29,12 +28,13 @@ def frames(machine: Machine, steps: int) -> Iterator[int]:
         size = max(1, min(16 * size, int(size * _FRAME_SECONDS / took)))
 
 
-def run(program: Program, options: RunOptions, progress: bool = False) -> Result:
+def run(program: Program, progress: bool = False) -> Result:
     """Compute every run that the options ask for."""
     from tqdm import tqdm
 
     with program.netlist.located():
-        steps = options.length(program)
+        steps = program.length()
+    options = program.options
     seed = secrets.randbits(32) if options.seed is None else options.seed
     asked = options.runs or next(iter(program.run_counts.values()), None)
     runs = asked or 1

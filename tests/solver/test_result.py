@@ -33,7 +33,7 @@ def test_tables(result):
 def test_files_hold_every_bit(result, tmp_path):
     for suffix in ("csv", "npz", "mat"):
         result.save(tmp_path / f"r.{suffix}")
-    table = pd.read_csv(tmp_path / "r.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "r.csv", dtype=str).map(float)
     assert_array_equal(table["kf.x[1]"], result["kf.x"][..., 1].ravel())
     assert_array_equal(scipy.io.loadmat(tmp_path / "r.mat")["kf_x"], result["kf.x"])
     again = cs.load_result(tmp_path / "r.npz")
