@@ -19,10 +19,10 @@ from cascadence.diagrams import changes as changing
 from cascadence.diagrams.check import Summary, prepare
 from cascadence.diagrams.flatten import doubly_driven
 from cascadence.diagrams.handles import End, Node, Port
-from cascadence.diagrams.scope import evaluate_scope, is_defined
+from cascadence.diagrams.scope import as_definition, evaluate_scope, is_defined
 from cascadence.models.atomic import FilePath
 from cascadence.models.errors import CascadenceError, DiagramError, suggest
-from cascadence.models.spec import Spec, same, snapshot
+from cascadence.models.spec import Spec, same
 from cascadence.solver import runner
 from cascadence.solver.block import Block
 from cascadence.solver.netlist import Pin, blame
@@ -52,7 +52,7 @@ class Diagram:
         dt: float = 1.0,
         *,
         parameters: Mapping[str, Any] | None = None,
-        models: Mapping[str, Spec] | None = None,
+        models: Mapping[str, Any] | None = None,
         run: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(name, str):
@@ -133,7 +133,7 @@ class Diagram:
                 f"{name!r} cannot name a parameter or a model. Use letters, digits and _.",
                 at=str(name),
             )
-        self._definitions[name] = snapshot(value)
+        self._definitions[name] = as_definition(value)
         self._scope, self._resolved = None, {}
 
     def add(self, name: str, block: Block | Diagram) -> Node:

@@ -9,7 +9,14 @@ from typing import Any
 from cascadence.models.arrays import to_array
 from cascadence.models.errors import CascadenceError, DiagramError
 from cascadence.models.formula import CONSTANTS
-from cascadence.models.spec import Spec, names_in, resolve
+from cascadence.models.linear import LinearModel
+from cascadence.models.spec import Spec, names_in, resolve, snapshot
+from cascadence.models.systems import is_system
+
+
+def as_definition(value: Any) -> Any:
+    """What a diagram keeps under a name: a private copy, or the model of a foreign system."""
+    return LinearModel.from_system(value) if is_system(value) else snapshot(value)
 
 
 def evaluate_scope(

@@ -2,7 +2,16 @@
 
 from __future__ import annotations
 
-from cascadence.models.arrays import SystemMatrix
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cascadence.models import linear_analysis, sampling, systems
+from cascadence.models.arrays import SystemMatrix, dense
+from cascadence.models.errors import ModelError, suggest
 from cascadence.models.spec import param
 from cascadence.models.state_space import StateSpaceModel
 
@@ -17,3 +26,54 @@ class LinearModel(StateSpaceModel):
     Q: SystemMatrix = param("Covariance of the process noise w.", None)
     R: SystemMatrix = param("Covariance of the measurement noise v.", None)
     continuous: bool = param("Continuous time, with Q and R as intensities.", False)
+
+    @classmethod
+    def from_system(cls, system: Any, *, Q: Any = None, R: Any = None) -> LinearModel:
+        """The model of a scipy.signal or python-control system, with its dt, and these noises."""
+        noises = {name: value for name, value in (("Q", Q), ("R", R)) if value is not None}
+        return cls(**systems.read_system(system), **noises)
+
+    def to_scipy(self) -> Any:
+        """A scipy.signal.StateSpace with the same dt. It has no place for Q and R."""
+        return systems.to_scipy(self)
+
+    def to_control(self) -> Any:
+        """A python-control StateSpace with the same dt. It has no place for Q and R."""
+        return systems.to_control(self)
+
+    def discretize(self, dt: float, method: str = "zoh") -> LinearModel:
+        """The model sampled every dt seconds, with the intensities Q and R made covariances.
+
+        "zoh" is exact for inputs that are held between samples. "tustin" is the bilinear rule; its
+        state is (I - A dt/2) x - B u dt/2, as in SciPy.
+        """
+        if not self.continuous:
+            raise ModelError("This model is discrete already. Did you leave out continuous=True?")
+        if not isinstance(dt, numbers.Real) or not 0 < dt < math.inf:
+            raise ModelError(f"dt must be a positive number; got {dt!r}.", at="dt")
+        A, B, Q = dense(self.A), dense(self.B), dense(self.Q)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if method == "zoh":
+                F, G = sampling.zero_order_hold(A, B, dt)
+                sampled = {"A": F, "B": G, "Q": sampling.accumulated_noise(A, Q, dt)}
+            elif method == "tustin":
+                sampled = sampling.tustin(A, B, dense(self.C), self.D, Q, dt)
+            else:
+                remedy = suggest(method, ["zoh", "tustin"])
+                raise ModelError(f"No method '{method}' to discretize by.{remedy}", at="method")
+        if not all(np.isfinite(matrix).all() for matrix in sampled.values()):
+            raise ModelError(f"The model overflows within dt = {dt:g}. Shorten dt.", at="dt")
+        if not self.n_inputs:
+            del sampled["B"]
+        return self.with_values(**sampled, R=self.R / dt, continuous=False, dt=dt)
+
+    def is_stable(self) -> bool:
+        return linear_analysis.is_stable(dense(self.A), self.continuous)
+
+    def is_observable(self) -> bool:
+        return linear_analysis.is_observable(dense(self.A), dense(self.C))
+
+    def frequency_response(self, w: ArrayLike) -> NDArray[np.complex128]:
+        s = 1j * linear_analysis.frequencies(w)
+        points = s if self.continuous else np.exp(s * (self.dt or 1.0))
+        return linear_analysis.transfer(self.A, self.B, self.C, self.D, points)

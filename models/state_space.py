@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from cascadence.models.arrays import (
     Floats,
@@ -17,6 +18,7 @@ from cascadence.models.arrays import (
 )
 from cascadence.models.errors import ModelError, counted
 from cascadence.models.spec import Spec, param
+from cascadence.models.systems import is_system
 
 
 class Model(Spec, abstract=True):
@@ -74,8 +76,28 @@ class StateSpaceModel(Model, abstract=True):
             R=as_covariance(R, p, "R", sparse=sparse and p == n),
         )
 
+    def discretize(self, dt: float) -> StateSpaceModel:
+        """The discrete model of a continuous one, for samples every dt seconds."""
+        raise NotImplementedError
+
+    def is_stable(self) -> bool:
+        """Whether every free motion dies away. A pole on the boundary counts as unstable."""
+        raise NotImplementedError
+
+    def is_observable(self) -> bool:
+        """Whether the outputs determine the whole state."""
+        raise NotImplementedError
+
+    def frequency_response(self, w: ArrayLike) -> NDArray[np.complex128]:
+        """The complex gains (len(w), p, m) at w rad/s. A discrete model without dt takes dt = 1."""
+        raise NotImplementedError
+
     @classmethod
     def coerce(cls, value: Any) -> Any:
+        if is_system(value):
+            from cascadence.models.linear import LinearModel
+
+            value = LinearModel.from_system(value)
         if not isinstance(value, cls):
             kind = "LinearModel or a FractionalModel" if cls.is_abstract() else cls.__name__
             raise ValueError(f"must be a {kind}")
