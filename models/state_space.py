@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,9 @@ from cascadence.models.arrays import (
 from cascadence.models.errors import ModelError, counted
 from cascadence.models.spec import Spec, param
 from cascadence.models.systems import is_system
+
+if TYPE_CHECKING:
+    from cascadence.models.fractional import FractionalModel
 
 
 class Model(Spec, abstract=True):
@@ -91,6 +94,12 @@ class StateSpaceModel(Model, abstract=True):
     def frequency_response(self, w: ArrayLike) -> NDArray[np.complex128]:
         """The complex gains (len(w), p, m) at w rad/s. A discrete model without dt takes dt = 1."""
         raise NotImplementedError
+
+    def with_colored_noise(self, order: Any, F: Any = 0.0, variance: Any = 1.0) -> FractionalModel:
+        """The model of [x; μ], with the noise Δ^order μ[k+1] = F μ[k] + w[k] added to x[k+1]."""
+        from cascadence.models.colored import augment
+
+        return augment(self, order, F, variance)
 
     @classmethod
     def coerce(cls, value: Any) -> Any:

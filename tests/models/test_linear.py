@@ -122,3 +122,8 @@ def test_foreign_systems_run_and_save(system, tmp_path):
 def test_an_improper_system_is_refused():
     with pytest.raises(cs.ModelError, match="state-space form"):
         cs.Plant(control.tf([1, 0], [1]))
+
+
+def test_with_colored_noise_appends_the_noise_to_the_state():
+    model = cs.LinearModel(0.5, Q=2).with_colored_noise(0.3, F=-0.1, variance=4)
+    assert model == cs.FractionalModel([[-0.5, 1], [0, -0.1]], C=[1, 0], order=[1, 0.3], Q=[2, 4])
