@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from cascadence.models.arrays import Floats
 from cascadence.models.atomic import FilePath, extension, replacing
 from cascadence.solver.export import component_names, signal_shape
-from cascadence.solver.netlist import find_signal
+from cascadence.solver.selection import select
 
 if TYPE_CHECKING:
     from cascadence.solver.result import Result
@@ -108,12 +108,20 @@ def draw_band(ax: Axes, t: Floats, centre: Floats, half_width: Floats, **style: 
     ax.fill_between(t[shown], low[shown], high[shown], **style)
 
 
+def labels_of(result: Result, name: str) -> list[str]:
+    """A label for each component of a signal, or of the part of one that the name picks."""
+    selection = select(name, result)
+    shape = signal_shape(result, selection.signal)
+    labels = np.array(component_names(selection.signal, shape)).reshape(shape)
+    return [str(label) for label in selection.of(labels, shape).ravel()]
+
+
 def plot_signals(result: Result, names: Sequence[str], ax: Axes | None) -> Axes:
     vectors = [name for name in result if len(signal_shape(result, name)) == 1]
     chosen = {name: result[name] for name in names or result.scopes or vectors or result}
     ax = styled_axes(ax)
     for name, values in chosen.items():
-        labels = component_names(find_signal(name, result), signal_shape(result, name))
+        labels = labels_of(result, name)
         runs = values.reshape(result.runs or 1, len(result.t), len(labels))
         for index, label in enumerate(labels):
             with warnings.catch_warnings():

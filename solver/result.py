@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from cascadence.models.arrays import Floats
 from cascadence.models.atomic import FilePath, refuse_overwriting
 from cascadence.models.errors import DiagramError, counted
-from cascadence.solver.netlist import find_signal
+from cascadence.solver.selection import select
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,10 @@ class UnknownSignal(DiagramError, KeyError):
 
 
 class Result(Mapping[str, Floats]):
-    """Recorded signals by name: (steps, n), or (runs, steps, n) for an ensemble. `t` is time."""
+    """Recorded signals by name: (steps, n), or (runs, steps, n) for an ensemble. `t` is time.
+
+    A name may pick components, as in "kf.x[0]" or "kf.x[:2]"; the number of axes stays the same.
+    """
 
     def __init__(
         self,
@@ -48,9 +51,15 @@ class Result(Mapping[str, Floats]):
 
     def __getitem__(self, name: str) -> Floats:
         try:
-            return self._signals[find_signal(name, self._signals)]
+            selection = select(name, self._signals)
+            values = self._signals[selection.signal]
+            return (
+                selection.of(values, values.shape[2 if self.runs else 1 :])
+                if selection.parts
+                else values
+            )
         except DiagramError as error:
-            raise UnknownSignal(f"{error} Inner signals are kept only with record=[...].") from None
+            raise UnknownSignal(error.message) from None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._signals)

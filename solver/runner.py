@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cascadence.models.errors import SimulationError, warn
+from cascadence.models.errors import DiagramError, SimulationError, warn
 from cascadence.solver.machine import Machine
 from cascadence.solver.program import Program
 from cascadence.solver.result import Result
@@ -26,6 +26,16 @@ def frames(machine: Machine, steps: int) -> Iterator[int]:
         yield min(machine.tick + size, steps)
         took = max(time.perf_counter() - began, 1e-6)
         size = max(1, min(16 * size, int(size * _FRAME_SECONDS / took)))
+
+
+def require_driven(program: Program) -> None:
+    """Only a live simulation has anything to drive a diagram's own Inports."""
+    for name in program.netlist.inputs:
+        raise DiagramError(
+            f"Nothing drives the Inport '{name}'. Step the diagram with start(), use it as a "
+            "subsystem, or replace the Inport by a source.",
+            origin=program.netlist.origins.get(name),
+        )
 
 
 def run(program: Program, progress: bool = False) -> Result:

@@ -26,6 +26,15 @@ def memory_limit() -> float:
         return 8e9
 
 
+def check_size(size: int, remedy: str) -> None:
+    """Refuse a result of so many bytes before any work is done, if it is past the limit."""
+    if size > memory_limit():
+        raise DiagramError(
+            f"The result would take {size / 1e9:,.1f} GB, and the limit is "
+            f"{memory_limit() / 1e9:,.1f} GB. {remedy}, or raise CASCADENCE_MEMORY_GB."
+        )
+
+
 class Tape:
     """The recorded signals of some runs. A signal that all runs share is stored once."""
 
@@ -43,7 +52,10 @@ class Tape:
         for storage in storages:
             self._starts[storage] = width
             width += self._width(storage)
-        self._check_size(WORD * rows * (width + 1))
+        sizes = {name: self._width(slot.storage) for name, slot in program.recorded.items()}
+        largest = max(sizes, key=sizes.__getitem__, default="t")
+        remedy = f"The largest signal is {largest}. Record fewer with record=[...], shorten the run"
+        check_size(WORD * rows * (width + 1), remedy)
         self.table: Floats = np.empty((rows, width))
 
     def columns(self, first_run: int) -> dict[Storage, int]:
@@ -72,14 +84,3 @@ class Tape:
 
     def _width(self, storage: Storage) -> int:
         return storage.size * (self.runs if storage.per_run else 1)
-
-    def _check_size(self, size: int) -> None:
-        if size <= memory_limit():
-            return
-        recorded = self.program.recorded
-        largest = max(recorded, key=lambda name: self._width(recorded[name].storage), default="t")
-        raise DiagramError(
-            f"The result would take {size / 1e9:,.1f} GB, and the limit is "
-            f"{memory_limit() / 1e9:,.1f} GB. The largest signal is {largest}. Record fewer "
-            "signals with record=[...], shorten the run, or raise CASCADENCE_MEMORY_GB."
-        )

@@ -1,0 +1,1 @@
+"""Plots for estimation, block diagrams, and the report page."""

@@ -1,0 +1,46 @@
+"""Finds the gallery's entries by name, and runs them."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import pkgutil
+from pathlib import Path
+from types import ModuleType
+
+from cascadence.gallery.exhibit import Exhibit
+from cascadence.models.atomic import replacing
+from cascadence.models.errors import DataError, suggest
+
+
+def names() -> list[str]:
+    return sorted(m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)]) if m.ispkg)
+
+
+def entry(name: str) -> ModuleType:
+    if name not in names():
+        raise DataError(f"The gallery has no entry '{name}'.{suggest(name, [*names(), 'all'])}")
+    return importlib.import_module(f"cascadence.gallery.{name}")
+
+
+def description(name: str) -> tuple[str, list[str]]:
+    """An entry's title, and the paragraphs that introduce it."""
+    title, *paragraphs = (inspect.getdoc(entry(name)) or name).split("\n\n")
+    return " ".join(title.split()), paragraphs
+
+
+def reproduce(name: str, out: Path, data: Path | None = None) -> Exhibit:
+    """Write an entry's figures and tables, and copies of its diagram files, into a folder."""
+    module = entry(name)
+    if data is not None and not data.is_dir():
+        raise DataError(f"--data must name a folder; there is none at '{data}'.")
+    exhibit = Exhibit(Path(__file__).parent / name, out, data)
+    if out.resolve() == exhibit.source.resolve():
+        raise DataError(f"'{out}' is the entry's own folder. Choose another for the output.")
+    for file in sorted(exhibit.source.glob("*.yaml")):
+        copy = out / file.name
+        if not copy.exists():  # The user may have edited an earlier copy.
+            with replacing(copy) as draft:
+                draft.write_bytes(file.read_bytes())
+    module.reproduce(exhibit)
+    return exhibit
