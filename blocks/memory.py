@@ -2,38 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from cascadence.blocks import memory_kernels as kernels
+from cascadence.blocks.arithmetic import combine
+from cascadence.models import modes
 from cascadence.models.arrays import Floats
-from cascadence.models.grunwald import memory_weights
+from cascadence.models.errors import DiagramError
+from cascadence.models.grunwald import is_whole, memory_weights, product_total, weight_total
+from cascadence.models.modes import MODES, Memory
+from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
-from cascadence.solver.kernel import Indices, Matrix, Vector, kernel
-from cascadence.solver.native import fast_dot
+from cascadence.solver.kernel import Indices
 from cascadence.solver.slots import Slot
 
-_DIRECT_LAGS = 2000
-
-
-@kernel(writes="past newest total")
-def truncated_sum(
-    weights: Matrix, previous: Vector, past: Matrix, newest: Indices, total: Vector
-) -> None:
-    """Each sample is stored twice, so that the window is one straight run of memory."""
-    lags = weights.shape[1]
-    at = newest[0] - 1 if newest[0] > 0 else lags - 1
-    newest[0] = at
-    for i in range(total.size):
-        past[i, at] = past[i, at + lags] = previous[i]
-        total[i] = fast_dot(weights[i], past[i, at:])
+# Past values that one finite memory may hold: with their weights, about half a gigabyte.
+_MAX_WINDOW = 20_000_000
 
 
 def past_sum(
     b: Builder,
     name: str,
     previous: Slot,
-    order: Floats,
+    order: Floats | Slot,
     *,
-    column_order: Floats | None = None,
+    column_order: Floats | Slot | None = None,
     memory: int | None = None,
     prehistory: Floats | None = None,
 ) -> Slot:
@@ -42,20 +37,172 @@ def past_sum(
     Call it at the start of sample k, while `previous` still holds z[k - 1]; at k = 0 that must be
     the prehistory, or zero. For a vector z, element i has the weights c_j(order[i]). For a matrix,
     element (i, l) has c_j(order[i]) c_j(column_order[l]). Before sample 0, z is `prehistory`.
+    An order that is a slot may vary: all the weights of sample k then use its value at sample k.
     """
-    weights = memory_weights(order, memory or _DIRECT_LAGS)
+    if prehistory is not None and not prehistory.any():
+        prehistory = None
+    if isinstance(order, Slot) or isinstance(column_order, Slot):
+        return _varying_sum(b, name, previous, order, column_order, memory, prehistory)
+    # A row for each element, with the one or two orders whose weights it has.
+    orders = order.reshape(-1, 1)
     if column_order is not None:
-        weights = weights[:, None] * memory_weights(column_order, memory or _DIRECT_LAGS)
-    weights = weights.reshape(previous.size, -1)
-    weights[:, 0] = 0.0
-    before = np.zeros(previous.size) if prehistory is None else prehistory.ravel()
-    total = b.scratch(*previous.shape)
+        pairs = np.stack(np.broadcast_arrays(orders, column_order), axis=-1)
+        orders = np.sort(pairs.reshape(-1, 2))
+    last_lag = np.where(is_whole(orders), orders, np.inf).min(axis=1)
+    elements = np.flatnonzero(np.minimum(last_lag, memory or np.inf) >= 2)
+    if not elements.size:
+        return b.constant(np.zeros(previous.shape))
+    distinct: dict[tuple[float, ...], int] = {}
+    rows = [distinct.setdefault(tuple(key), len(distinct)) for key in orders[elements].tolist()]
+    table = np.column_stack([elements, rows])
+
+    window = min(last_lag.max(), memory or np.inf)
+    if np.isfinite(window):
+        _check_window(int(window), elements.size)
+        weights = memory_weights(np.array(list(distinct)), int(window)).prod(axis=1)
+        weights[:, 0] = 0.0
+        return _window_sum(b, name, previous, b.constant(weights), table, prehistory)
+    lags = modes.recent_lags(max(orders[elements].flat, key=abs))
+    fits = [modes.grunwald_memory(lags, *key) for key in distinct]
+    if prehistory is None:
+        return modal_sum(b, name, previous, fits, table)
+
+    # An endless constant past: its own sum is known, and the modes carry the departure from it.
+    totals = [weight_total(*key) if len(key) == 1 else product_total(*key) for key in distinct]
+    steady = np.zeros(previous.size)
+    steady[elements] = np.where(prehistory.flat[elements] != 0, np.take(totals, rows), 0.0)
+    if np.isinf(steady).any():
+        raise DiagramError(
+            f"With the order {orders[np.isinf(steady)].min():g}, an endless constant past has an "
+            "infinite sum. Give the model a finite memory, or leave prehistory out.",
+            at="prehistory",
+        )
+    departure = b.scratch(*previous.shape)
+    b.call(combine, a=1.0, u1=previous, c=-1.0, u2=prehistory, y=departure)
+    total = modal_sum(b, name, departure, fits, table)
+    b.call(linalg.accumulate, u=steady * prehistory.ravel(), y=total)
+    return total
+
+
+def modal_sum(
+    b: Builder, name: str, previous: Slot, memories: Sequence[Memory], table: Indices
+) -> Slot:
+    """The past of a signal under any weights on the modes, as `past_sum` takes and gives it.
+
+    Each row of `table` has an element of the signal and the index of its memory. Elements that
+    it leaves out get 0. The memories must have the same number of recent lags.
+    """
+    depth = np.array([memory.sums.size for memory in memories])
+    sums = np.zeros((depth.size, depth.max()))
+    for row, memory in zip(sums, memories, strict=True):
+        row[: memory.sums.size] = memory.sums
+    weights = {
+        "recent": b.constant([memory.recent for memory in memories]),
+        "sum_weights": b.constant(sums),
+        "gains": b.constant([memory.gains for memory in memories]),
+        "depth": b.constant(depth),
+    }
+    return _carry(b, name, previous, weights, table, banks=1)
+
+
+def varying_memory(b: Builder, order: Slot, column_order: Slot | None = None) -> dict[str, Slot]:
+    """The parts of a `Memory` for each element, worked out anew at each sample."""
+    count = order.size * (column_order.size if column_order else 1)
+    lowest = kernels.LOWEST_ORDER + 1
+    weights = {
+        "recent": b.scratch(count, modes.RECENT_LAGS),
+        "sum_weights": b.scratch(count, modes.sums_needed(2 * lowest if column_order else lowest)),
+        "gains": b.scratch(count, MODES),
+        "depth": b.scratch(count, integer=True),
+    }
+    if column_order is None:
+        b.call(kernels.refit_weights, order=order, **weights)
+    else:
+        series = b.scratch(modes.SERIES_TERMS)
+        b.call(kernels.refit_products, order=order, other=column_order, series=series, **weights)
+    return weights
+
+
+def varying_window(b: Builder, order: Slot, memory: int, column_order: Slot | None = None) -> Slot:
+    """The weights of a finite memory for each element, worked out anew at each sample."""
+    count = order.size * (column_order.size if column_order else 1)
+    _check_window(memory, count)
+    weights = b.scratch(order.size, memory)
+    b.call(kernels.refill_window, order=order, weights=weights)
+    if column_order is None:
+        return weights
+    products, columns = b.scratch(count, memory), varying_window(b, column_order, memory)
+    b.call(kernels.pair_windows, rows=weights, columns=columns, products=products)
+    return products
+
+
+def _varying_sum(
+    b: Builder,
+    name: str,
+    previous: Slot,
+    order: Floats | Slot,
+    column_order: Floats | Slot | None,
+    memory: int | None,
+    prehistory: Floats | None,
+) -> Slot:
+    rows = b.spread(order, (order.size,))
+    columns = None if column_order is None else b.spread(column_order, (column_order.size,))
+    table = np.repeat(np.arange(previous.size)[:, None], 2, axis=1)
+    if memory is not None:
+        window = varying_window(b, rows, memory, columns)
+        return _window_sum(b, name, previous, window, table, prehistory)
+    if prehistory is not None:
+        raise DiagramError(
+            "A variable order takes a prehistory only with a finite memory. Give the model one, "
+            "or leave prehistory out.",
+            at="prehistory",
+        )
+    weights = varying_memory(b, rows, columns)
+    # Any number of the running sums may be needed later, so each has its own modes.
+    return _carry(b, name, previous, weights, table, banks=weights["sum_weights"].shape[1] + 1)
+
+
+def _carry(
+    b: Builder, name: str, previous: Slot, weights: dict[str, Slot], table: Indices, banks: int
+) -> Slot:
+    count, total = len(table), b.scratch(*previous.shape)
     b.call(
-        truncated_sum,
-        weights=weights,
+        kernels.carry_modes,
+        **weights,
+        table=table,
         previous=previous,
-        past=b.state(f"{name} past", np.repeat(before[:, None], 2 * weights.shape[1], axis=1)),
+        past=b.state(f"{name} past", np.zeros((count, 2 * weights["recent"].shape[1]))),
         newest=b.state(f"{name} position", np.zeros(1, dtype=np.int64)),
+        sums=b.state(f"{name} sums", np.zeros((count, weights["sum_weights"].shape[1]))),
+        modes=b.state(f"{name} modes", np.zeros((count * banks, MODES))),
         total=total,
     )
     return total
+
+
+def _window_sum(
+    b: Builder, name: str, previous: Slot, weights: Slot, table: Indices, before: Floats | None
+) -> Slot:
+    lags, total = weights.shape[1], b.scratch(*previous.shape)
+    start = np.zeros(len(table)) if before is None else before.flat[table[:, 0]]
+    b.call(
+        kernels.truncated_sum,
+        weights=weights,
+        table=table,
+        previous=previous,
+        past=b.state(f"{name} past", np.repeat(start[:, None], 2 * lags, axis=1)),
+        newest=b.state(f"{name} position", np.zeros(1, dtype=np.int64)),
+        filled=b.state(f"{name} length", np.array([0 if before is None else lags], dtype=np.int64)),
+        total=total,
+    )
+    return total
+
+
+def _check_window(lags: int, elements: int) -> None:
+    if lags * elements > _MAX_WINDOW:
+        raise DiagramError(
+            f"A memory of {lags:,} samples would hold {lags * elements:,} past values; the limit "
+            f"is {_MAX_WINDOW:,}. Leave memory out: all the past then counts, at a small fixed "
+            "cost.",
+            at="memory",
+        )
