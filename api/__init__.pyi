@@ -6,10 +6,16 @@ from .blocks.arithmetic import Sum as Sum
 from .blocks.boundary import Inport as Inport
 from .blocks.boundary import Outport as Outport
 from .blocks.boundary import Scope as Scope
+from .blocks.clock import Chirp as Chirp
+from .blocks.clock import Clock as Clock
 from .blocks.delay import DelayLine as DelayLine
+from .blocks.formulas.expression import Expression as Expression
+from .blocks.formulas.expression import Math as Math
+from .blocks.formulas.function import Function as Function
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.kalman.local import LocalKF as LocalKF
 from .blocks.limits import Saturation as Saturation
+from .blocks.lookup import Lookup as Lookup
 from .blocks.noise import WhiteNoise as WhiteNoise
 from .blocks.plant import Plant as Plant
 from .blocks.routing import Demux as Demux

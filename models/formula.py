@@ -43,7 +43,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "tan": np.tan,
     "tanh": np.tanh,
 }
-_OPERATORS: dict[type[ast.AST], np.ufunc] = {
+OPERATORS: dict[type[ast.AST], np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -93,10 +93,10 @@ class Formula:
                 return float(number)
             case ast.Name(id=name):
                 return np.asarray(self._look_up(name, scope), dtype=float)
-            case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-                return self._apply(_OPERATORS[type(op)], [operand], scope)
-            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return self._apply(_OPERATORS[type(op)], [left, right], scope)
+            case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
+                return self._apply(OPERATORS[type(op)], [operand], scope)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
+                return self._apply(OPERATORS[type(op)], [left, right], scope)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name not in FUNCTIONS:
                     raise DiagramError(

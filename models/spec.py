@@ -113,7 +113,7 @@ class Spec:
 
     def with_values(self, /, **changes: Any) -> Self:
         """As `with_`, but with formulas replaced by the values that they have now."""
-        values = {name: getattr(self, name) for name in self.given}
+        values = {name: getattr(self, name) for name in self.completed(self.given)}
         return type(self)(**(values | changes))
 
     def bind(self, scope: Mapping[str, Any]) -> Self:
@@ -130,6 +130,11 @@ class Spec:
         if not isinstance(value, cls):
             raise ValueError(f"must be a {cls.__name__}")
         return value
+
+    @classmethod
+    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Override to add what the arguments imply. It is bound with them, but is not saved."""
+        return given
 
     @classmethod
     def is_abstract(cls) -> bool:
@@ -172,11 +177,12 @@ class Spec:
         kept: dict[str, Any] = {}
         values: dict[str, Any] = {}
         free: set[str] = set()
+        full = self.completed(given)
         for name, declared in self.declared.items():
-            if name not in given or given[name] is declared.default is None:
+            if name not in full or full[name] is declared.default is None:
                 values[name] = _default(declared.owner, name)
                 continue
-            written = given[name]
+            written = full[name]
             try:
                 names = set() if self.takes_text(name) else names_in(written)
                 free |= names
@@ -190,7 +196,10 @@ class Spec:
                 raise
             # Checked arrays are private copies; what the user passed may change later.
             symbolic = names or (isinstance(written, Reference | str) and not self.takes_text(name))
-            kept[name] = snapshot(written) if symbolic else values[name]
+            if written is given.get(name):
+                kept[name] = snapshot(written) if symbolic else values[name]
+            elif given.get(name) is not None:
+                kept[name] = snapshot(given[name])
         bound = len(values) == len(self.declared)
         vars(self).update(given=kept, free_names=frozenset(free), is_bound=bound)
         if bound:

@@ -1,0 +1,1 @@
+"""Blocks that compute what the user writes: a formula, or a Python function."""

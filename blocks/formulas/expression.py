@@ -1,0 +1,163 @@
+"""Blocks that evaluate a formula."""
+
+from __future__ import annotations
+
+import ast
+import contextlib
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import PlainValidator, TypeAdapter, ValidationError
+
+from cascadence.blocks.formulas import evaluator
+from cascadence.blocks.formulas.inputs import Inputs, input_names
+from cascadence.blocks.formulas.translation import Misfit, checked, translate
+from cascadence.models.arrays import Floats, to_array
+from cascadence.models.errors import DiagramError, suggest
+from cascadence.models.formula import FUNCTIONS, parse
+from cascadence.models.spec import param
+from cascadence.solver import linalg
+from cascadence.solver.block import Block
+from cascadence.solver.builder import Builder
+from cascadence.solver.ports import SCALAR, Input, Output, Ports, Shape, ShapeMismatch
+
+Value: TypeAlias = Annotated[Floats, PlainValidator(partial(to_array, inf=True, nan=True))]
+
+_PLAIN_INPUT = re.compile(r"u([1-9]\d*)?")
+_WIDEST_GUESS = 64
+
+
+class Expression(Block):
+    """y = a formula over the inputs, the time t and the diagram's parameters.
+
+    It takes + - * / ** % @, comparisons, and, or, not, `a if test else b`, indices such as u[0],
+    vectors such as [u[1], -k * sin(u[0])], and elementary functions. Arithmetic is element by
+    element. A formula is never run as Python, so it is safe to save and to load.
+    """
+
+    formula: str | list[str] = param("The formula, or one for each element of y.")
+    inputs: Inputs = param(
+        "The inputs' names, or their number. Default: the u, u1, u2, ... in the formula.", None
+    )
+    parameters: dict[str, Value] | None = param(
+        "Values for names in the formula, on top of the diagram's.", None, keyword=True
+    )
+
+    @classmethod
+    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+        try:
+            text = _text(_FORMULA.validate_python(given["formula"]))
+            inputs = _INPUTS.validate_python(given.get("inputs"))
+            own = _NAMED.validate_python(given.get("parameters") or {})
+            read = checked(text).names - {"t", *_input_names(text, inputs)}
+        except ValidationError:  # The parameter's own check has the better message.
+            return given
+        except DiagramError as error:
+            error.at = error.at or "formula"
+            raise
+        return given | {"parameters": {name: name for name in sorted(read)} | own}
+
+    def validate(self) -> None:
+        names = _input_names(self._text, self.inputs)
+        for name in (self.parameters or {}).keys() & {"t", *names}:
+            raise DiagramError(f"'{name}' is a signal, so it cannot be a parameter too.")
+        try:
+            translate(self._text, dict.fromkeys(names, SCALAR), self.parameters or {})
+        except Misfit as misfit:
+            if not set(misfit.names) & set(names):
+                raise
+
+    @property
+    def _text(self) -> str:
+        return _text(self.formula)
+
+    def ports(self) -> Ports:
+        gaps = any(np.isnan(value).any() for value in (self.parameters or {}).values())
+        inputs = dict.fromkeys(_input_names(self._text, self.inputs), Input())
+        return {**inputs, "y": Output(self._shape, missing=gaps or None)}
+
+    def _shape(self, inputs: Mapping[str, Shape]) -> Shape:
+        try:
+            return translate(self._text, inputs, self.parameters or {}).shape
+        except Misfit as misfit:
+            port = next(name for name in [*misfit.names, *inputs] if name in inputs)
+            expected = "a size that suits the formula"
+            raise ShapeMismatch(port, expected, misfit.message, self._guess(inputs)) from None
+
+    def _guess(self, inputs: Mapping[str, Shape]) -> Shape | None:
+        """In a loop, an input may get its size from this very output. Try what would do."""
+        vectors = set()
+        for node in ast.walk(parse(self._text).tree):
+            match node:
+                case ast.Subscript(value=ast.Name(id=name)):
+                    vectors.add(name)
+                case ast.BinOp(op=ast.MatMult(), left=left, right=right):
+                    vectors |= {side.id for side in (left, right) if isinstance(side, ast.Name)}
+        unsettled = [name for name in inputs if name in vectors and inputs[name] == SCALAR]
+        for width in range(2, _WIDEST_GUESS + 1) if unsettled else ():
+            with contextlib.suppress(DiagramError):
+                widened = {**inputs, **dict.fromkeys(unsettled, (width,))}
+                return translate(self._text, widened, self.parameters or {}).shape
+        return None
+
+    def build(self, b: Builder) -> None:
+        call_formula(b, self._text, list(self.input_ports), self.parameters or {})
+
+
+class Math(Block):
+    """y = function(u), element by element. atan2, hypot, max and min take u1 and u2."""
+
+    function: str = param(f"One of: {', '.join(FUNCTIONS)}.")
+
+    def validate(self) -> None:
+        if self.function not in FUNCTIONS:
+            remedy = suggest(self.function, FUNCTIONS)
+            raise DiagramError(f"Math has no function '{self.function}'.{remedy}", at="function")
+
+    def ports(self) -> Ports:
+        return {**dict.fromkeys(input_names(FUNCTIONS[self.function].nin), Input()), "y": Output()}
+
+    def build(self, b: Builder) -> None:
+        names = list(self.input_ports)
+        call_formula(b, f"{self.function}({', '.join(names)})", names, {})
+
+
+def call_formula(b: Builder, text: str, inputs: list[str], parameters: Mapping[str, Any]) -> None:
+    """y = a formula of these ports."""
+    read = parse(text).names
+    # An input that is not read is no feedthrough.
+    slots = {name: b[name] for name in inputs if name in read}
+    translation = translate(text, {name: slot.shape for name, slot in slots.items()}, parameters)
+    if len(slots) == 1:
+        (u,) = slots.values()
+    else:
+        u, start = b.scratch(sum(slot.size for slot in slots.values())), 0
+        for slot in slots.values():
+            b.call(linalg.assign, u=slot, y=u[start : start + slot.size])
+            start += slot.size
+    b.call(
+        evaluator.formula,
+        code=translation.code,
+        constants=translation.constants,
+        t=b.t if "t" in read else 0.0,
+        u=u,
+        registers=b.scratch(translation.registers),
+    )
+
+
+_FORMULA: TypeAdapter[str | list[str]] = TypeAdapter(str | list[str])
+_INPUTS: TypeAdapter[Inputs] = TypeAdapter(Inputs)
+_NAMED = TypeAdapter(dict[str, Any])
+
+
+def _text(formula: str | list[str]) -> str:
+    return formula if isinstance(formula, str) else f"[{', '.join(formula)}]"
+
+
+def _input_names(text: str, inputs: Inputs) -> list[str]:
+    if inputs is not None:
+        return input_names(inputs)
+    return sorted(filter(_PLAIN_INPUT.fullmatch, parse(text).names), key=lambda u: (len(u), u))
