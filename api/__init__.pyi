@@ -13,6 +13,7 @@ from .blocks.formulas.expression import Expression as Expression
 from .blocks.formulas.expression import Math as Math
 from .blocks.formulas.function import Function as Function
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
+from .blocks.integrator import Integrator as Integrator
 from .blocks.kalman.local import LocalKF as LocalKF
 from .blocks.limits import Saturation as Saturation
 from .blocks.lookup import Lookup as Lookup
@@ -27,6 +28,12 @@ from .blocks.sources import Pulse as Pulse
 from .blocks.sources import Ramp as Ramp
 from .blocks.sources import Sine as Sine
 from .blocks.sources import Step as Step
+from .blocks.switches import Abs as Abs
+from .blocks.switches import Compare as Compare
+from .blocks.switches import MinMax as MinMax
+from .blocks.switches import Relay as Relay
+from .blocks.switches import Stop as Stop
+from .blocks.switches import Switch as Switch
 from .diagrams.diagram import Diagram as Diagram
 from .diagrams.files.reader import load as load
 from .diagrams.pictures.charts import plot_bars as plot_bars

@@ -13,12 +13,7 @@ from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Vector, kernel
 from cascadence.solver.ports import Output, Ports, like
-from cascadence.solver.rates import TIME_TOLERANCE
-
-
-def reached(t: float, instant: float) -> bool:
-    """t >= instant, forgiving the rounding in k dt."""
-    return t >= instant - TIME_TOLERANCE * abs(instant)
+from cascadence.solver.rates import TIME_TOLERANCE, reached
 
 
 class Constant(Block):
@@ -34,9 +29,9 @@ class Constant(Block):
 
 
 @kernel(writes="y")
-def step(t: float, time: float, before: Vector, after: Vector, y: Vector) -> None:
+def step(t_step: float, time: float, before: Vector, after: Vector, y: Vector) -> None:
     for i in range(y.size):
-        y[i] = after[i] if reached(t, time) else before[i]
+        y[i] = after[i] if reached(t_step, time) else before[i]
 
 
 class Step(Block):
@@ -50,6 +45,7 @@ class Step(Block):
         return {"y": Output(like(self.before, self.after))}
 
     def build(self, b: Builder) -> None:
+        b.breakpoints(self.time)
         b.call_elementwise(step, before=self.before, after=self.after)
 
 
@@ -70,6 +66,7 @@ class Ramp(Block):
         return {"y": Output(like(self.slope, self.before))}
 
     def build(self, b: Builder) -> None:
+        b.breakpoints(self.time)
         b.call_elementwise(ramp, slope=self.slope, before=self.before)
 
 
@@ -99,10 +96,16 @@ class Sine(Block):
 
 @kernel(writes="y")
 def pulse(
-    t: float, time: float, period: float, duty: float, amplitude: Vector, offset: Vector, y: Vector
+    t_step: float,
+    time: float,
+    period: float,
+    duty: float,
+    amplitude: Vector,
+    offset: Vector,
+    y: Vector,
 ) -> None:
-    cycle = math.floor((t - time + TIME_TOLERANCE * abs(t)) / period)
-    high = cycle >= 0 and not reached(t, time + (cycle + duty) * period)
+    cycle = math.floor((t_step - time + TIME_TOLERANCE * abs(t_step)) / period)
+    high = cycle >= 0 and not reached(t_step, time + (cycle + duty) * period)
     for i in range(y.size):
         y[i] = offset[i] + amplitude[i] if high else offset[i]
 
@@ -120,4 +123,6 @@ class Pulse(Block):
         return {"y": Output(like(self.amplitude, self.offset))}
 
     def build(self, b: Builder) -> None:
+        b.breakpoints(self.time, self.period)
+        b.breakpoints(self.time + self.duty * self.period, self.period)
         b.call_elementwise(pulse, amplitude=self.amplitude, offset=self.offset)

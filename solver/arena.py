@@ -38,7 +38,9 @@ class Arena:
 
         self.offsets: dict[Storage, int] = {}
         end = 0
-        for storage in sorted((s for s in program.storages() if s.kind != "constant"), key=place):
+        grouped = dict.fromkeys(storage for group in program.flow.groups() for storage in group)
+        others = (s for s in program.storages() if s.kind != "constant" and s not in grouped)
+        for storage in [*sorted(others, key=place), *grouped]:
             self.offsets[storage] = end
             end += self.extent(storage)
         self.words: Indices = np.zeros(end, dtype=np.int64)
@@ -75,6 +77,11 @@ class Arena:
         """What a slot holds in one lane."""
         row = self.rows(slot.storage)[lane if slot.storage.per_run else 0]
         return np.asarray(row[slot.offset : slot.offset + slot.size].reshape(slot.shape))
+
+    def vector(self, group: list[Storage]) -> NDArray[np.float64]:
+        """One of the solver's groups of storage, over all lanes, as a single vector."""
+        start = self.offsets[group[0]] if group else 0
+        return self.words[start : start + sum(map(self.extent, group))].view(np.float64)
 
     def address(self, storage: Storage) -> int:
         """Where the first lane's copy is."""

@@ -12,6 +12,7 @@ import numpy as np
 from cascadence.models.arrays import dense, is_sparse
 from cascadence.models.errors import DiagramError, suggest
 from cascadence.solver import linalg, random
+from cascadence.solver.flow import Continuous
 from cascadence.solver.kernel import Kernel, Vector, kernel
 from cascadence.solver.netlist import Pin
 from cascadence.solver.ports import Shape, as_shape
@@ -25,6 +26,11 @@ MAX_ELEMENTS = 2**31
 @kernel(writes="count")
 def count_samples(tick: int, period: int, offset: int, count: Vector) -> None:
     count[0] = (tick - offset) // period
+
+
+@kernel(writes="x")
+def euler_step(dt: float, dx: Vector, x: Vector) -> None:
+    linalg.add(dx, x, dt)
 
 
 class Builder:
@@ -41,8 +47,18 @@ class Builder:
         self.dt = rate.period * program.netlist.dt
         #: Whether the block has memory, so that it runs at its samples and at no other time.
         self.sampled = False
+        #: Whether it has continuous states, or other memory that moves between samples.
+        self.hybrid = False
         self._program = program
         self._block = program.netlist.blocks[path]
+        #: Whether it was given a sample time, so that nothing in it moves between samples.
+        self.held = bool(self._block.own_sample_time()) or rate != Rate()
+        #: Whether the solver locates the instants at which this block switches.
+        self.locates_events = program.options.adaptive and not self.held
+        #: How to break an algebraic loop through this block, if not in the usual way.
+        self.loop_remedy = ""
+        self._sampled_states: set[Storage] = set()
+        self._continuous: list[Continuous] = []
         self._rate = rate
         self._calls: list[Call] = []
         self._slots = {name: program.signals[Pin(path, name)] for name in self._block.output_ports}
@@ -85,15 +101,75 @@ class Builder:
 
         Checkpoints store it under this name.
         """
-        if name in self._slots:
-            raise DiagramError(f"There is already a port or a state called '{name}'.")
         self.sampled = True
-        values = np.atleast_1d(initial)
-        integer = isinstance(initial, np.ndarray) and initial.dtype == np.int64
-        slot = self._allocate(name, "state", values.shape, integer)
-        slot.storage.initial = values.astype(np.int64 if integer else np.float64)
-        self._slots[name] = slot
+        slot = self._declare(name, initial)
+        self._sampled_states.add(slot.storage)
         return slot
+
+    def continuous(self, name: str, initial: Any) -> tuple[Slot, Slot]:
+        """A continuous state and its derivative: "x" gives x and dx. Some kernel must write dx.
+
+        The solver repeats the block's calls between samples, except those that update a `state`.
+        A block that is given a sample time takes one Euler step per sample instead.
+        """
+        self.hybrid = True
+        x = self._declare(name, dense(initial))
+        dx = self._declare(f"d{name}", np.zeros(x.shape))
+        self._continuous.append(Continuous(self.path, x, dx))
+        return x, dx
+
+    def mode(self, name: str, initial: Any, *, remembers: bool = False) -> dict[str, Slot]:
+        """The arguments `switching`, `mode` and `guard` of a kernel that switches between branches.
+
+        The kernel chooses its mode only if `switching`, computes its output from the mode, and
+        sets the guard to something that crosses below zero when the mode ceases to hold. The mode
+        `remembers` if it depends on the past, as a relay's does, and not on the inputs alone.
+        """
+        flow, shape = self._program.flow, np.atleast_1d(initial).shape
+        if not remembers and not self.locates_events:
+            always = self.constant(1)
+            return {
+                "switching": always,
+                "mode": self.scratch(*shape),
+                "guard": self.scratch(*shape),
+            }
+        mode, guard = self._declare(name, dense(initial)), self.scratch(*shape)
+        flow.guards[guard.storage] = self.path
+        if remembers:
+            self.hybrid = True
+            flow.latches.append(mode.storage)
+        return {"switching": flow.switching, "mode": mode, "guard": guard}
+
+    def breakpoints(self, time: float, period: float = math.inf) -> None:
+        """Make the solver's steps end at time, time + period, ..., where the block jumps or bends.
+
+        A kernel that jumps picks its branch by `t_step`, the time at which the step began.
+        """
+        self._program.flow.breakpoints.setdefault(self.path, []).append((time, period))
+
+    def has_poles(self, poles: Any) -> None:
+        """Say how fast the block's continuous states move, so that fixed steps can be stable."""
+        if not self.held:
+            self._program.flow.poles.setdefault(self.path, []).extend(np.ravel(poles))
+
+    def follows_inputs(self) -> None:
+        """Say that the block is sampled if all its inputs are, and continuous otherwise."""
+        self._program.flow.followers.add(self.path)
+
+    def history(self, name: str, initial: Any) -> Slot:
+        """As `state`, for what a kernel given to `call_along_steps` keeps."""
+        self.hybrid = True
+        return self._declare(name, initial)
+
+    def horizon(self) -> Slot:
+        """A time, which a kernel keeps up to date, that the solver's next step must not pass."""
+        slot = self._declare("horizon", 0.0)
+        self._program.flow.horizons.append(slot.storage)
+        return slot
+
+    def ring(self, rows: Slot, oldest: Slot) -> None:
+        """Say that a state's rows are a ring that starts at row `oldest`, for `linearize`."""
+        self._program.rings[rows.storage] = oldest.storage
 
     def scratch(self, *shape: int, integer: bool = False) -> Slot:
         """Working space, which nothing may rely on from one sample to the next."""
@@ -174,7 +250,7 @@ class Builder:
         """Run a kernel at each sample.
 
         An argument that is not given here is the port, state or parameter of the same name, or
-        else `t`, `dt` or `sample`.
+        else `t`, `t_step`, `dt` or `sample`.
         """
         self._add(kernel, arguments, "output")
 
@@ -187,13 +263,41 @@ class Builder:
         """Run a kernel once, before the first sample. It cannot read inputs."""
         self._add(kernel, arguments, "start")
 
+    def call_along_steps(self, kernel: Kernel, /, **arguments: Any) -> None:
+        """Run a kernel at four evenly spaced nodes of every finished step; `node` counts them."""
+        self._add(kernel, {"node": self._program.flow.node} | arguments, "trace")
+
     def finish(self) -> list[Call]:
         """The calls that the block made. The engine calls this after `build`."""
-        if self.sampled or self._block.own_sample_time() or self._rate != Rate():
-            for call in self._calls:
-                if call.role == "output":
+        written = {slot.storage for call in self._calls for slot in call.written()}
+        for _, x, dx in self._continuous:
+            if dx.storage not in written:
+                name = dx.storage.name.rpartition(":")[2]
+                raise DiagramError(f"No kernel writes the derivative '{name}'.")
+            if self.held:
+                self.call(euler_step, dt=self.dt, x=x, dx=dx)
+        if not self.held:
+            self._program.flow.states += self._continuous
+        # A hybrid block holds the calls that update a sampled state, or read one ahead of that.
+        updated: set[Storage] = set()
+        for call in reversed(self._calls):
+            call.loop_remedy = self.loop_remedy
+            if call.role == "output":
+                updated |= {slot.storage for slot in call.written()} & self._sampled_states
+                remembers = any(slot.storage in updated for slot in call.arguments.values())
+                if self.held or (remembers if self.hybrid else self.sampled):
                     call.role = "sample"
         return self._calls
+
+    def _declare(self, name: str, initial: Any) -> Slot:
+        if name in self._slots:
+            raise DiagramError(f"There is already a port or a state called '{name}'.")
+        values = np.atleast_1d(initial)
+        integer = isinstance(initial, np.ndarray) and initial.dtype == np.int64
+        slot = self._allocate(name, "state", values.shape, integer)
+        slot.storage.initial = values.astype(np.int64 if integer else np.float64)
+        self._slots[name] = slot
+        return slot
 
     def _add(self, kernel: Kernel, given: dict[str, Any], role: Role) -> None:
         if not isinstance(kernel, Kernel):
@@ -229,6 +333,8 @@ class Builder:
             return getattr(self._block, name)
         if name in ("t", "dt"):
             return getattr(self, name)
+        if name == "t_step":
+            return self._program.flow.t_step
         raise DiagramError(
             f"The kernel '{kernel.name}' takes '{name}', which is no port, state or parameter."
             + suggest(name, [*self._slots, *self._block.declared])

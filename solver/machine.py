@@ -10,6 +10,7 @@ from cascadence.models.arrays import Floats
 from cascadence.models.errors import SimulationError
 from cascadence.solver import loop
 from cascadence.solver.arena import Arena
+from cascadence.solver.integrator import Integrator
 from cascadence.solver.linker import Linker
 from cascadence.solver.native import ENTRY, call_entry
 from cascadence.solver.netlist import Pin
@@ -26,6 +27,8 @@ class Machine:
         self._linker = linker = Linker(arena)
         self._start_calls = linker.link(program.start_calls)
         self._calls = linker.link(program.calls)
+        #: The solver, if anything happens between samples. It runs ahead of each sample's calls.
+        self.integrator = Integrator(program, linker) if program.flow.active else None
         self._job = np.zeros(loop.JOB_WORDS, dtype=np.int64)
         self._tick = arena.rows(program.tick.storage)[0]
         self.record_to({})
@@ -45,7 +48,7 @@ class Machine:
         arena, program = self.arena, self.program
         entry, self._table = self._linker.bind(
             loop.run_samples,
-            self._calls,
+            np.vstack([self.integrator.row, self._calls]) if self.integrator else self._calls,
             arena.checks(),
             arena.copies(columns),
             np.array([arena.address(flag.storage) for flag in program.stops], dtype=np.int64),
@@ -75,9 +78,22 @@ class Machine:
         self._loop(self._table)
         outcome = self._job[loop.OUTCOME]
         if outcome == loop.KERNEL_FAILED:
-            raise self._kernel_failure(self.program.calls[self._job[loop.CULPRIT]])
+            raise self._row_failure(int(self._job[loop.CULPRIT]) - bool(self.integrator))
         if outcome == loop.NOT_FINITE:
             raise self._signal_failure()
+
+    def compute_sample(self) -> None:
+        """Half of a step, for analysis: the present sample's calls, on the states as they are."""
+        failed = loop.run_calls(self._calls, self.tick)
+        if failed >= 0:
+            raise self._row_failure(failed)
+
+    def leave_sample(self) -> None:
+        """The other half: move the clock and the continuous states on to the next sample."""
+        self._tick[0] += 1
+        self.arena.view(self.program.time)[...] = self.tick * self.program.netlist.dt
+        if self.integrator and loop.run_calls(self.integrator.row, self.tick) >= 0:
+            raise self._row_failure(-1)
 
     def alarms(self) -> list[str]:
         """The warnings that kernels have asked for so far."""
@@ -86,7 +102,16 @@ class Machine:
     def _when(self) -> str:
         return f"at t = {self.tick * self.program.netlist.dt:g} (sample {self.tick})"
 
-    def _kernel_failure(self, call: Call) -> BaseException:
+    def _row_failure(self, row: int) -> BaseException:
+        """The error for one of the program's calls, or for the solver if `row` is -1."""
+        if row >= 0 or self.integrator is None:
+            return self._kernel_failure(self.program.calls[row])
+        failure = self.integrator.failure()
+        if not isinstance(failure, Call):
+            return failure
+        return self._kernel_failure(failure, f"at t = {self.integrator.time:g}")
+
+    def _kernel_failure(self, call: Call, when: str = "") -> BaseException:
         cause, self._linker.raised = self._linker.raised, None
         if cause is None:
             # Compiled code reports only that it raised; its Python source can say what.
@@ -99,7 +124,7 @@ class Machine:
             return cause
         reason = f"{type(cause).__name__}: {cause}" if cause else f"'{call.kernel.name}' raised."
         failure = SimulationError(
-            f"Block '{call.block}' failed {self._when()}. {reason}", at=call.block
+            f"Block '{call.block}' failed {when or self._when()}. {reason}", at=call.block
         )
         failure.__cause__ = cause
         return failure

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Annotated, ClassVar, Literal, TypeAlias
 
-from cascadence.models.arrays import Count, Index, NonNegative
+from pydantic import Field
+
+from cascadence.models.arrays import Count, Index, NonNegative, Positive
 from cascadence.models.errors import CascadenceError, DiagramError
 from cascadence.models.spec import Spec, param
+
+Solver: TypeAlias = Literal["rk4", "euler", "rk45", "radau", "bdf", "lsoda"]
 
 
 class RunOptions(Spec):
@@ -19,6 +23,21 @@ class RunOptions(Spec):
     seed: Index | None = param("Seed of all randomness. Without one, one is drawn.", None)
     runs: Count | None = param("Size of the ensemble. Results get a leading axis for it.", None)
     record: list[str] | str | None = param("Signals to keep. Default: top-level outputs.", None)
+    solver: Solver = param("How continuous states get from one sample to the next.", "rk4")
+    substeps: Annotated[int, Field(ge=1, le=10**6)] | None = param(
+        "Steps per dt; the least number, for an adaptive solver. Default: 1, or for rk4 what the "
+        "poles of the linear blocks need.",
+        None,
+    )
+    rtol: Annotated[float, Field(ge=1e-13, lt=1)] = param(
+        "Relative tolerance of an adaptive solver.", 1e-6
+    )
+    atol: Positive = param("Absolute tolerance of an adaptive solver.", 1e-9)
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the solver chooses its steps, and locates the instants at which blocks switch."""
+        return self.solver not in ("rk4", "euler")
 
     def validate(self) -> None:
         if self.steps is not None and self.duration is not None:

@@ -7,6 +7,7 @@ import math
 from cascadence.models.errors import CascadenceError
 from cascadence.solver import schedule
 from cascadence.solver.builder import Builder
+from cascadence.solver.flow_planner import couplings, plan_flow
 from cascadence.solver.netlist import Netlist, Pin, blame, find_signal
 from cascadence.solver.options import RunOptions
 from cascadence.solver.program import Program
@@ -28,7 +29,7 @@ def plan(netlist: Netlist, options: RunOptions, *, prune: bool = False) -> Progr
         recorded = {name: signals[netlist.signals[name]] for name in names}
         program = Program(netlist, options, signals, may_be_missing(netlist), recorded)
         calls = _build_blocks(program)
-        ordered = schedule.in_order([call for call in calls if call.role != "start"])
+        ordered = schedule.in_order([call for call in calls if call.role in ("output", "sample")])
 
     wanted = [*recorded.values(), *program.stops]
     if not prune:
@@ -38,10 +39,13 @@ def plan(netlist: Netlist, options: RunOptions, *, prune: bool = False) -> Progr
             for (path, port), slot in signals.items()
             if not netlist.blocks[path].output_ports[port].on_demand
         )
-    kept = schedule.needed(calls, (slot.storage for slot in wanted))
+    kept = schedule.needed(calls + couplings(program), (slot.storage for slot in wanted))
     program.calls = [call for call in ordered if call in kept]
     program.start_calls = [call for call in calls if call.role == "start" and call in kept]
-    schedule.mark_per_run(program.all_calls())
+    program.flow.traces = [call for call in calls if call.role == "trace" and call in kept]
+    with netlist.located():
+        plan_flow(program)
+    schedule.mark_per_run(program.all_calls() + couplings(program))
     return program
 
 
@@ -55,7 +59,7 @@ def _build_blocks(program: Program) -> list[Call]:
         except CascadenceError as error:
             raise blame(error, path) from None
         calls += builder.finish()
-        if builder.sampled:
+        if builder.sampled or builder.hybrid:
             with_memory.append(path)
     # A NaN that got into a block's state would stay there, so there it is a failure.
     program.missing -= {

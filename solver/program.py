@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cascadence.models.errors import DiagramError, counted
+from cascadence.solver.flow import Flow
 from cascadence.solver.netlist import Netlist, Pin
 from cascadence.solver.options import RunOptions
 from cascadence.solver.rates import whole_ticks
@@ -40,9 +41,12 @@ class Program:
     lengths: dict[str, int] = field(default_factory=dict)
     run_counts: dict[str, int] = field(default_factory=dict)
     natural_lengths: list[int] = field(default_factory=list)
+    flow: Flow = field(default_factory=Flow)
+    #: State whose rows are a ring, with the state that says which row is the oldest.
+    rings: dict[Storage, Storage] = field(default_factory=dict)
 
     def all_calls(self) -> list[Call]:
-        return self.start_calls + self.calls
+        return self.start_calls + self.calls + self.flow.traces
 
     def storages(self) -> list[Storage]:
         """All the storage that the run touches, in order of first use."""
@@ -50,12 +54,17 @@ class Program:
         slots += (slot for call in self.all_calls() for slot in call.arguments.values())
         slots += self.recorded.values()
         slots += (self.signals[Pin(path, "y")] for path in self.netlist.inputs)
-        return list(dict.fromkeys(slot.storage for slot in slots))
+        return list(dict.fromkeys([*(slot.storage for slot in slots), *self.flow.storages()]))
 
     @property
     def runs_together(self) -> bool:
         """Whether several runs can be stepped side by side, sharing one clock."""
-        return not self.stops
+        flow = self.flow
+        steered = flow.calls + flow.traces if self.options.adaptive or flow.horizons else []
+        own_steps = any(call.per_run for call in steered) or (
+            self.options.adaptive and any(state.x.storage.per_run for state in flow.states)
+        )
+        return not self.stops and not own_steps
 
     def length(self) -> int:
         """The number of samples to compute, checked against the data that the blocks hold."""

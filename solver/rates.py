@@ -13,6 +13,11 @@ from cascadence.solver.slots import Rate
 TIME_TOLERANCE = 1e-12
 
 
+def reached(t: float, instant: float) -> bool:
+    """t >= instant, forgiving the rounding in k dt."""
+    return t >= instant - TIME_TOLERANCE * abs(instant)
+
+
 def whole_ticks(seconds: float, dt: float) -> int | None:
     """seconds / dt, if that is a whole number."""
     ticks = round(seconds / dt)

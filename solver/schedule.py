@@ -58,8 +58,10 @@ def in_order(calls: list[Call]) -> list[Call]:
         blocks = [block for block, _ in groupby(calls[index].block for index, _ in cycle)]
         if len(blocks) == 1 or blocks[-1] != blocks[0]:
             blocks.append(blocks[0])
+        remedies = filter(None, (calls[index].loop_remedy for index, _ in cycle))
+        remedy = next(remedies, "Put a DelayLine or a block with state in it.")
         raise AlgebraicLoopError(
-            f"Algebraic loop: {' -> '.join(blocks)}. Put a DelayLine or a block with state in it.",
+            f"Algebraic loop: {' -> '.join(blocks)}. {remedy}",
             at=blocks[0],
         ) from None
 

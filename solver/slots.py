@@ -14,8 +14,9 @@ from cascadence.solver.ports import Shape
 
 #: "state" survives from sample to sample and "scratch" need not; an output is a "signal".
 Kind: TypeAlias = Literal["signal", "state", "scratch", "constant", "clock"]
-#: "start" runs once before the first sample. "output" has no memory, "sample" has.
-Role: TypeAlias = Literal["start", "output", "sample"]
+#: "start" runs once before the first sample. "sample" runs at samples only. "output" runs there
+#: too, and a solver may repeat it in between. "trace" runs at the nodes of each step of a solver.
+Role: TypeAlias = Literal["start", "output", "sample", "trace"]
 
 
 @dataclass(eq=False, slots=True)
@@ -84,6 +85,8 @@ class Call:
     rate: Rate
     #: Whether it runs for each run of an ensemble, or once for all of them.
     per_run: bool = False
+    #: How to break an algebraic loop through this call, if not in the usual way.
+    loop_remedy: str = ""
 
     def written(self) -> Iterator[Slot]:
         return (slot for name, slot in self.arguments.items() if name in self.kernel.writes)

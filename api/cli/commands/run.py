@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from cascadence.cli import shared
 from cascadence.models.errors import SimulationError
 from cascadence.solver import export
+from cascadence.solver.options import Solver
 from cascadence.solver.result import Result
 
 
@@ -20,6 +21,10 @@ from cascadence.solver.result import Result
 @click.option("--duration", type=float, help="Length in seconds, both ends included.")
 @click.option("--seed", type=int, help="Seed of all randomness.")
 @click.option("--runs", type=int, help="Size of the ensemble.")
+@click.option("--solver", type=click.Choice(get_args(Solver)), help="For continuous states.")
+@click.option("--substeps", type=int, help="Steps of the solver per dt.")
+@click.option("--rtol", type=float, help="Relative tolerance of an adaptive solver.")
+@click.option("--atol", type=float, help="Absolute tolerance of an adaptive solver.")
 @click.option("--record", multiple=True, metavar="SIGNAL", help="Keep only this. Repeatable.")
 @click.option("--out", multiple=True, type=shared.PATH, help="Write a .csv, .npz or .mat file.")
 @click.option("--plot", type=shared.PATH, help="Write a .png, .svg or .pdf picture.")

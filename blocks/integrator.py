@@ -1,0 +1,140 @@
+"""The continuous integrator."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from cascadence.blocks.switches import check_limits
+from cascadence.models.arrays import Array, Limit
+from cascadence.models.errors import DiagramError
+from cascadence.models.spec import param
+from cascadence.solver import linalg
+from cascadence.solver.block import Block
+from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Vector, kernel
+from cascadence.solver.ports import Input, Output, Ports, like
+
+# The mode of a trigger is 1 while it is above zero, and 0 otherwise.
+_UNSEEN = -1.0
+
+
+@kernel(writes="state")
+def confine(switching: bool, low: Vector, high: Vector, state: Vector) -> None:
+    if switching:
+        for i in range(state.size):
+            state[i] = low[i] if state[i] < low[i] else high[i] if state[i] > high[i] else state[i]
+
+
+@kernel(writes="mode guard dstate")
+def stop_at_limits(
+    switching: bool,
+    low: Vector,
+    high: Vector,
+    state: Vector,
+    mode: Vector,
+    guard: Vector,
+    dstate: Vector,
+) -> None:
+    """The mode is ±1 while the input presses the state against a limit."""
+    for i in range(state.size):
+        x, u = state[i], dstate[i]
+        if switching:
+            mode[i] = 1.0 if x >= high[i] and u > 0.0 else -1.0 if x <= low[i] and u < 0.0 else 0.0
+        guard[i] = mode[i] * u if mode[i] else min(x - low[i], high[i] - x)
+        if mode[i]:
+            dstate[i] = 0.0
+
+
+@kernel(writes="mode guard state")
+def reset_state(
+    switching: bool,
+    rising: bool,
+    falling: bool,
+    level: bool,
+    trigger: Vector,
+    value: Vector,
+    mode: Vector,
+    guard: Vector,
+    state: Vector,
+) -> None:
+    for i in range(state.size):
+        if switching:
+            on = trigger[i] > 0.0
+            rose, fell = on and mode[i] == 0.0, not on and mode[i] == 1.0
+            if (rising and rose) or (falling and fell):
+                state[i] = value[i]
+            mode[i] = on
+        if level and mode[i] == 1.0:
+            state[i] = value[i]
+        guard[i] = trigger[i] if mode[i] == 1.0 else -trigger[i]
+
+
+@kernel(writes="dstate")
+def pause(mode: Vector, dstate: Vector) -> None:
+    for i in range(dstate.size):
+        if mode[i] == 1.0:
+            dstate[i] = 0.0
+
+
+class Integrator(Block):
+    """dy/dt = u from y = x0, kept between low and high.
+
+    With `reset` there is an input `trigger`, which is on while it is above zero. A reset sets y to
+    the input `value`, or to x0 if that is not wired. The output `before` is y without the reset of
+    this instant: a trigger or a value that depends on the integrator itself is wired from there.
+    With a sample time, y[k+1] = y[k] + sample_time u[k].
+    """
+
+    x0: Array = param("Initial value.", 0.0)
+    low: Limit = param("Lower limit.", -math.inf)
+    high: Limit = param("Upper limit.", math.inf)
+    reset: Literal["rising", "falling", "either", "level"] | None = param(
+        "Reset when the trigger goes on, goes off, does either, or for as long as it is on.", None
+    )
+
+    def validate(self) -> None:
+        like(self.x0, self.low, self.high)
+        check_limits(self, self.low, self.high)
+        if ((self.x0 < self.low) | (self.x0 > self.high)).any():
+            raise DiagramError(f"Integrator: x0 ({self.x0}) is outside low and high.", at="x0")
+
+    def ports(self) -> Ports:
+        shape = like("u", "trigger", "value", self.x0, self.low, self.high)
+        ports: Ports = {"u": Input(), "y": Output(shape)}
+        if self.reset:
+            ports |= {"trigger": Input(), "value": Input(optional=True), "before": Output(shape)}
+        return ports
+
+    def build(self, b: Builder) -> None:
+        shape = b["y"].shape
+        x0 = np.broadcast_to(self.x0.item() if self.x0.size == 1 else self.x0, shape)
+        state, derivative = b.continuous("state", x0)
+        limited = np.isfinite(self.low).any() or np.isfinite(self.high).any()
+        limits = {"low": b.spread(self.low, shape), "high": b.spread(self.high, shape)}
+        if limited:
+            at_limit = b.mode("limit", np.zeros(shape))
+            b.call(confine, switching=at_limit["switching"], **limits)
+        if self.reset:
+            triggered = b.mode("triggered", np.full(shape, _UNSEEN), remembers=True)
+            b.loop_remedy = f"Wire the loop from {b.path}.before, the state ahead of its reset."
+            b.call(linalg.assign, u=state, y=b["before"])
+            b.call(
+                reset_state,
+                rising=self.reset in ("rising", "either"),
+                falling=self.reset in ("falling", "either"),
+                level=self.reset == "level",
+                trigger=b.spread(b["trigger"], shape),
+                value=b.spread(b["value"] if "value" in b else x0, shape),  # noqa: SIM401
+                **triggered,
+            )
+            if limited:
+                b.call(confine, switching=at_limit["switching"], **limits)
+        b.call(linalg.assign, u=state)
+        b.call(linalg.assign, u=b.spread(b["u"], shape), y=derivative)
+        if self.reset == "level":
+            b.call(pause, mode=triggered["mode"])
+        if limited:
+            b.call(stop_at_limits, **limits, **at_limit)

@@ -1,0 +1,136 @@
+"""Links the chosen solver to a machine's memory, as one more call at the head of each sample."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cascadence.models.arrays import Floats
+from cascadence.models.errors import SimulationError
+from cascadence.solver import interval, runge_kutta
+from cascadence.solver.kernel import Indices, kernel
+from cascadence.solver.linker import Linker
+from cascadence.solver.native import ENTRY
+from cascadence.solver.program import Program
+from cascadence.solver.slots import Call, Slot
+from cascadence.solver.stiff import StiffStepper
+
+
+@kernel(writes="job")
+def evaluate_once(calls: Indices, job: Indices) -> None:
+    runge_kutta.evaluate(calls, job)
+
+
+class Integrator:
+    """The solver of one machine. `row` runs it; all that it remembers is in the arena."""
+
+    def __init__(self, program: Program, linker: Linker) -> None:
+        self._program, self._linker = program, linker
+        flow, arena = program.flow, linker.arena
+        self.x, self.dx, guards, horizons = map(arena.vector, flow.groups())
+        self._time = self._words(program.time)
+        self._calls = linker.link(flow.calls)
+        self._span = span = np.zeros(3)
+        self._job = job = np.zeros(4, dtype=np.int64)
+
+        parts = np.zeros((3, 2), dtype=np.int64)
+        parts[interval.STEPPER] = self._stepper()
+        if guards.size:
+            parts[interval.LOCATOR] = linker.bind(
+                interval.locate, parts, guards, np.zeros(guards.size), span, job
+            )
+        if flow.traces:
+            parts[interval.TRACER] = linker.bind(
+                interval.trace, parts, linker.link(flow.traces), self._words(flow.node), span, job
+            )
+        breakpoints = [pair for pairs in flow.breakpoints.values() for pair in pairs]
+        entry, table = linker.bind(
+            interval.cross_interval,
+            self._calls,
+            parts,
+            np.array(breakpoints, dtype=np.float64).reshape(-1, 2),
+            horizons,
+            guards,
+            np.array(program.netlist.dt),
+            np.array(flow.substeps, dtype=np.int64),
+            np.array(bool(flow.latches), dtype=np.int64),
+            *map(self._words, (program.tick, program.time, flow.t_step, flow.switching)),
+            span,
+            *map(self._words, (flow.memory, flow.chattered)),
+            job,
+        )
+        self.row = np.array([[entry, table, 0, 0]], dtype=np.int64)
+
+    @property
+    def time(self) -> float:
+        """How far the solver has got."""
+        return float(self._time[0])
+
+    def failure(self) -> Call | BaseException:
+        """After `row` has failed: the block's call that raised, or else the error to raise."""
+        flow, options = self._program.flow, self._program.options
+        outcome, culprit = self._job[runge_kutta.OUTCOME :]
+        self._job[:] = 0
+        if outcome == runge_kutta.CALL_FAILED:
+            return flow.calls[int(culprit)]
+        if outcome == runge_kutta.TRACE_FAILED:
+            return flow.traces[int(culprit)]
+        raised, self._linker.raised = self._linker.raised, None
+        if outcome == runge_kutta.FINE and raised is not None:
+            return raised
+        where = f"The solver {options.solver} gave up at t = {self._span[runge_kutta.START]:.9g}"
+        if outcome == runge_kutta.TOO_MANY_STEPS:
+            return SimulationError(
+                f"{where}, after {interval.MAX_STEPS:,} steps between two samples. If the diagram "
+                "is stiff, use solver='radau'; otherwise shorten dt."
+            )
+        path = self._fastest_block()
+        return SimulationError(
+            f"{where}: no step is short enough to follow '{path}'. Look for a state that runs off "
+            "to infinity or a derivative that is NaN, or loosen rtol and atol.",
+            at=path,
+        )
+
+    def _fastest_block(self) -> str:
+        rows = self._linker.arena.rows
+        speeds = {
+            state.block: np.nan_to_num(np.abs(rows(state.dx.storage)).max(), nan=np.inf)
+            for state in self._program.flow.states
+        }
+        return max(speeds, key=speeds.__getitem__)
+
+    def _words(self, slot: Slot) -> Floats:
+        return np.asarray(self._linker.arena.rows(slot.storage)[0])
+
+    def _stepper(self) -> tuple[int, int]:
+        options, linker, x = self._program.options, self._linker, self.x
+        memory = self._words(self._program.flow.memory)
+        if options.solver not in runge_kutta.METHODS and x.size:
+            entry, table = linker.bind(evaluate_once, self._calls, self._job)
+            evaluate, time, dx = ENTRY(entry), self._time, self.dx
+
+            def derivative(t: float, state: Floats) -> Floats:
+                time[0], x[:] = t, state
+                if evaluate(table):
+                    # What a block's Python code raised has to outlive SciPy's unwinding.
+                    raise linker.raised or RuntimeError
+                return dx.copy()
+
+            stepper = StiffStepper(options, derivative, x, self._span, memory, self._job)
+            return linker.callback(stepper), 0
+        method = options.solver if options.solver in runge_kutta.METHODS else "rk45"
+        tableau, error_weights = runge_kutta.coefficients(method)
+        return linker.bind(
+            runge_kutta.runge_kutta,
+            self._calls,
+            tableau,
+            error_weights,
+            np.array([options.rtol, options.atol]),
+            x,
+            self.dx,
+            np.zeros(x.size),
+            np.zeros((len(tableau) + 1, x.size)),
+            self._time,
+            self._span,
+            memory,
+            self._job,
+        )
