@@ -8,6 +8,8 @@ from .blocks.boundary import Outport as Outport
 from .blocks.boundary import Scope as Scope
 from .blocks.clock import Chirp as Chirp
 from .blocks.clock import Clock as Clock
+from .blocks.data.block import DataFile as DataFile
+from .blocks.data.frame import read_data as read_data
 from .blocks.delay import DelayLine as DelayLine
 from .blocks.formulas.expression import Expression as Expression
 from .blocks.formulas.expression import Math as Math

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
+from pydantic import BeforeValidator
 
+from cascadence.blocks.data.labeled import unlabeled
 from cascadence.models.arrays import Floats, Series, describe_shape
 from cascadence.models.errors import DiagramError
 from cascadence.models.spec import param
@@ -42,7 +44,9 @@ def play_back(b: Builder, values: Floats, end: End, per_run: bool = False) -> No
 class Samples(Block):
     """y[k] = values[k]. NaN means "not measured". A run without a length takes that of the data."""
 
-    values: Series = param("One row for each sample.")
+    values: Annotated[Series, BeforeValidator(unlabeled)] = param(
+        "One row for each sample: an array, or a pandas or xarray object."
+    )
     end: End = param("What follows the last row.", "error")
     per_run: bool = param("The first axis of values is the run, and the second the sample.", False)
 

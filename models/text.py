@@ -29,7 +29,9 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+def decode(
+    data: bytes, name: str, encoding: str | None = None, remedy: str = "save the file as UTF-8"
+) -> str:
     """A file's text. What is neither marked nor UTF-8 is read as Windows-1252, with a warning."""
     encoding = encoding or marked_encoding(data)
     try:
@@ -40,7 +42,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding or b"\0" in data:
             raise DataError(
-                f"This is not {encoding or 'UTF-8'} text. Save the file as UTF-8.",
+                f"This is not {encoding or 'UTF-8'} text. {remedy[0].upper()}{remedy[1:]}.",
                 origin=f"{name}:{line}",
             ) from None
         # A UTF-8 file with a stray byte keeps its other accents.
@@ -49,6 +51,6 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
             text = data.decode("cp1252", errors="replace")
         warn(
             f"{name}:{line} is not UTF-8, and was read as Windows-1252 or with its stray bytes "
-            "replaced. If letters look wrong, save the file as UTF-8."
+            f"replaced. If letters look wrong, {remedy}."
         )
     return text.lstrip("\ufeff")

@@ -1,0 +1,89 @@
+"""What was read and resampled lately, since a fit builds its diagram anew for every trial."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from cascadence.blocks.data.options import Reading
+from cascadence.blocks.data.sampling import resampled
+from cascadence.models.arrays import Floats
+from cascadence.models.errors import warn
+
+if TYPE_CHECKING:
+    from cascadence.blocks.data.log import Log
+
+MAX_BYTES = 2**30
+MAX_ENTRIES = 256
+T = TypeVar("T")
+
+_lock = threading.RLock()
+_kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+_reported: set[Hashable] = set()
+
+
+def log_of(reading: Reading) -> Log:
+    """The file's log. Each of its oddities is reported once, however many blocks read it."""
+    from cascadence.blocks.data.log import read_log
+
+    version = _version(reading)
+    with _lock:
+        log = _remembered(
+            (version, _options(reading, "start")),
+            lambda: read_log(reading),
+            lambda log: log.values.nbytes + 8 * len(log.values),
+        )
+        news = [note for note in log.notes if reading.report and (version, note) not in _reported]
+        if news:
+            # If warnings are errors, this one must be raised the next time too.
+            warn("\n".join(news))
+            _reported.update((version, note) for note in news)
+    return log
+
+
+def samples_of(reading: Reading, dt: float, offset: float) -> Floats:
+    """A row for each sample, the first being `offset` seconds into the run."""
+    log = log_of(reading)
+
+    def make() -> Floats:
+        values = log.values
+        if log.times is not None:
+            start = log.times[0] if reading.start is None else reading.start
+            values = resampled(log.times, values, start + offset, dt, reading)
+        values = np.ascontiguousarray(values)
+        values.flags.writeable = False
+        return values
+
+    with _lock:
+        key = _version(reading), _options(reading), dt, offset
+        return _remembered(key, make, lambda values: values.nbytes)
+
+
+def _version(reading: Reading) -> Hashable:
+    try:
+        stat = reading.path.stat()
+    except (OSError, ValueError):  # Reading it will say what is wrong.
+        return None
+    return reading.path, stat.st_dev, stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+
+
+def _options(reading: Reading, *without: str) -> str:
+    return repr([getattr(reading, name) for name in Reading.declared if name not in without])
+
+
+def _remembered(key: Hashable, make: Callable[[], T], size: Callable[[T], int]) -> T:
+    if key not in _kept:
+        made = make()
+        _kept[key] = made, size(made)
+        # A block needs two entries, whatever their size.
+        while len(_kept) > MAX_ENTRIES or (
+            len(_kept) > 2 and sum(taken for _, taken in _kept.values()) > MAX_BYTES
+        ):
+            _kept.popitem(last=False)
+    _kept.move_to_end(key)
+    value: T = _kept[key][0]
+    return value

@@ -1,0 +1,236 @@
+"""CSV, TSV and other delimited text."""
+
+# mypy: disable-error-code="import-untyped"
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from cascadence.blocks.data import layout
+from cascadence.blocks.data.numbers import decimal_marks, markers
+from cascadence.blocks.data.options import Reading
+from cascadence.blocks.data.table import MAX_COLUMNS, Table, check_size
+from cascadence.models.errors import DataError, counted
+from cascadence.models.text import decode
+
+# Stands for the delimiter of a file with one column.
+_NONE = "\x1f"
+_HEAD_BYTES = 2**20
+
+
+def read_delimited(reading: Reading) -> Table:
+    name = reading.path.name
+    data = _as_utf8(reading.path.read_bytes(), name, reading.encoding)
+    delimiter = reading.delimiter and reading.delimiter.replace("\\t", "\t")
+    skipped = max((reading.header or 0) - 1, 0)
+    if declared := re.match(rb'"?sep=([\t -~])"?[,;]*\n', data, re.IGNORECASE):
+        delimiter, skipped = delimiter or declared[1].decode(), max(skipped, 1)
+    data = _without_lines(data, skipped)
+    head = _head(data)
+    delimiter = delimiter or _find_delimiter(name, head, reading)
+    rows = [_cells(line, delimiter) for line in head]
+    # A name in quotes may go on over the end of its line.
+    for i, line in enumerate(head[:-1]):
+        if rows[i] and line.count('"') % 2 and head[i + 1].count('"') % 2:
+            rows[i], rows[i + 1] = _cells(f"{line} {head[i + 1]}", delimiter), []
+    found = layout.find_layout(name, rows, range(skipped + 1, skipped + len(rows) + 1), reading)
+    while found.first < len(rows) and not rows[found.first] and head[found.first].strip():
+        found.first += 1
+
+    body = _without_lines(data, found.first)
+    sample = [row for row in rows[found.first :] if row]
+    first_line = skipped + found.first + 1
+    width = len(sample[0]) if sample else 1
+    if width == 1:
+        # Writers put quotes around the empty cell of a single column, to tell it from a blank.
+        body = re.sub(rb'(?m)^""$', b"NaN", body)
+    texts = _split_regular(body, delimiter, width) if width >= len(found.names) - 1 else None
+    if texts is not None and not any(found.names[width:]):
+        lines = np.arange(first_line, first_line + len(texts[0]))
+    else:
+        texts, lines = _split_any(name, body, delimiter, first_line, found, reading.rows)
+    table = layout.assemble(name, found, texts, lines, reading)
+    table.marks = decimal_marks(cell for row in sample[:200] for cell in row)
+    table.delimiter = delimiter
+    return table
+
+
+def _as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
+    """UTF-8 with newlines between the lines, and one after the last."""
+    if encoding or not data.isascii() or b"\0" in data:
+        text = decode(data, name, encoding, "give `encoding`, such as 'cp1251' or 'shift_jis'")
+        data = text.encode(errors="replace")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in data:
+        # Padding goes. Within a cell a zero byte is damage, and stays to be refused.
+        data = re.sub(rb"(?<!\0)\0+(?=[\n,;\t\"]|\Z)", b"", data)
+    if not data.endswith(b"\n") or data[-2:-1] in b"\n \x1a":
+        data = data.rstrip(b"\n \x1a") + b"\n"
+    if data == b"\n":
+        raise DataError(f"{name} is empty.")
+    return data
+
+
+def _without_lines(data: bytes, count: int) -> bytes:
+    start = 0
+    for _ in range(count):
+        start = data.find(b"\n", start) + 1
+        if not start:
+            return b""
+    return data[start:]
+
+
+def _head(data: bytes) -> list[str]:
+    lines: list[str] = []
+    source = io.BytesIO(data)
+    for line in islice(source, layout.HEAD):
+        lines.append(line.decode().rstrip("\n"))
+        if source.tell() > _HEAD_BYTES and len(lines) > 10:
+            break
+    return lines
+
+
+def _rows(lines: Any, delimiter: str, strict: bool = False) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = re.sub(r"^\s*(#|%|//)\s+", r"\1", line)
+    try:
+        return next(_rows([line], delimiter), [])
+    except csv.Error:  # A cell of absurd length.
+        return [line[:100]]
+
+
+def _find_delimiter(name: str, head: list[str], reading: Reading) -> str:
+    """The delimiter that leaves the most digits in cells that are numbers or times."""
+    gaps = markers(reading)
+    # The top and the bottom of the head show enough, and there are several ways to try.
+    lines = head if len(head) <= 200 else head[:150] + head[-50:]
+    scores, runs = {}, {}
+    for delimiter in ("\t", ";", "|", ",", " ", _NONE):
+        if delimiter != _NONE and not any(delimiter in line for line in lines):
+            continue
+        rows = [_cells(line, delimiter) for line in lines]
+        shapes = [layout.kinds(row, gaps) for row in rows]
+        run = layout.main_run(shapes)
+        split = sum(len(rows[i]) > 1 for i in run)
+        above = [line for line in lines[: run[0] if run else 1] if line.strip()]
+        titled = bool(above) and len(_cells(above[-1], delimiter)) > 1
+        regular = len({len(rows[i]) for i in run}) == 1
+        if delimiter == " " and not (split and regular):
+            continue
+        if delimiter == _NONE or 2 * split > len(run) or (titled and (split or not run)):
+            values = (c for i in run for c, k in zip(rows[i], shapes[i], strict=True) if k == "v")
+            scores[delimiter] = sum(map(str.isdigit, "".join(values)))
+            runs[delimiter] = run, above, titled
+    best = max(scores, key=lambda delimiter: scores[delimiter])
+    run, above, titled = runs[best]
+    if best != "," or scores[best] > scores[_NONE] or titled:
+        return best
+    # Each line is two cells, or one number with a comma in it.
+    if any(isinstance(key, int) and key > 0 for key in reading.keys):
+        return best
+    if reading.decimal == "," or (above and not layout.COMMENT.match(above[-1])):
+        return _NONE
+    if reading.decimal == ".":
+        return best
+    raise DataError(
+        f"{name}: {lines[run[0]]!r} may be one number or several. Give delimiter=',' for "
+        "several, or decimal=',' for one with a decimal comma."
+    )
+
+
+def _split_regular(body: bytes, delimiter: str, width: int) -> list[Any] | None:
+    """The columns, at full speed, if each line is a row of this width."""
+    if delimiter == " " or (b'"' in body and b' "' in body):
+        return None
+    if any(mark in body and re.search(b"(?m)^" + mark, body) for mark in (b"#", b"%", b"/")):
+        return None
+    names = [str(j) for j in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=width > 1),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    line_ends = np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))
+    return list(table.columns) if table.num_rows == line_ends else None
+
+
+def _split_any(
+    name: str, body: bytes, delimiter: str, first_line: int, found: layout.Layout, limit: int | None
+) -> tuple[list[Any], Any]:
+    """The columns and each row's line, with comments, blank lines and ragged rows allowed."""
+    named = max((j + 1 for j, title in enumerate(found.names) if title), default=0)
+    rows: list[list[str]] = []
+    lines = []
+    for line, row in _numbered_rows(name, body, delimiter, first_line):
+        blank = len(row) <= 1 and not "".join(row).strip()
+        # In a single column a blank line may be an empty cell.
+        if named <= 1 and len(rows[0] if rows else row) <= 1 if blank else _is_data(row):
+            rows.append(row)
+            lines.append(line)
+    width = max([named, 1, *map(len, rows)])
+    if width > MAX_COLUMNS:
+        raise DataError(f"{name} has a row of more than {MAX_COLUMNS:,} cells.")
+    check_size(name, 8 * width * len(rows))
+    usual = named or (len(rows[0]) if rows else 0)
+    odd = [
+        line
+        for line, row in islice(zip(lines, rows, strict=True), limit)
+        if (0 < len(row) < usual and layout.kinds(row, frozenset()) != "t")
+        or (not named and "".join(row[usual:]).strip())
+    ]
+    if odd:
+        found.notes.append(
+            f"{counted(len(odd), 'row')} without the usual {counted(usual, 'cell')} (first at "
+            f"line {odd[0]}). Cells were counted from the left, and absent ones are not measured."
+        )
+    columns = list(zip_longest(*rows, fillvalue=""))
+    columns += [("",) * len(rows)] * (width - len(columns))
+    return [pa.array(cells, pa.string()) for cells in columns], np.array(lines, dtype=np.int64)
+
+
+def _is_data(row: list[str]) -> bool:
+    return not layout.COMMENT.match(row[0])
+
+
+def _numbered_rows(
+    name: str, body: bytes, delimiter: str, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
+    reader = _rows(io.StringIO(body.decode()), delimiter)
+    line = first_line
+    try:
+        for row in reader:
+            # A stray quote swallows the rows after it, where a real line break is in a remark.
+            if first_line + reader.line_num > line + 1 and any(
+                cell.endswith("\n") or _holds_row(cell, delimiter, len(row)) for cell in row
+            ):
+                raise csv.Error
+            yield line, row
+            line = first_line + reader.line_num
+    except csv.Error:
+        raise DataError(f"{name}, line {line}: a quote is opened and not closed.") from None
+
+
+def _holds_row(cell: str, delimiter: str, width: int) -> bool:
+    parts = (part.split(delimiter) for part in cell.split("\n")[1:])
+    return any(len(row) >= width and "v" in layout.kinds(row, frozenset()) for row in parts)

@@ -1,0 +1,146 @@
+"""A file's columns before they are numbers, and finding them by name or position."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cascadence.blocks.data.options import Key
+from cascadence.models.arrays import Floats
+from cascadence.models.errors import DataError, counted, suggest
+
+#: Of a file, and of what it unpacks to.
+MAX_BYTES = 2**31 - 1
+MAX_COLUMNS = 16_384
+
+_UNIT_SUFFIX = re.compile(r"(.*\S)\s*(?:\((.*)\)|\[(.*\D.*|)\]|\s(?:/|in)\s+(\S+))")
+_COMPONENT = re.compile(r"\[[\d,]+\]$")
+
+
+@dataclass(eq=False)
+class Column:
+    """`load` gives a NumPy array of numbers or times, or an Arrow array of text."""
+
+    name: str
+    load: Callable[[], Any]
+    unit: str = ""
+    #: In a sheet, the cells that are stored as numbers, with NaN for the others.
+    stored: Floats | None = None
+
+    @cached_property
+    def cells(self) -> Any:
+        return self.load()
+
+    @property
+    def is_text(self) -> bool:
+        return not isinstance(self.cells, np.ndarray)
+
+
+@dataclass
+class Table:
+    """The columns of a file. `notes` collects what the user should hear about it."""
+
+    name: str
+    columns: list[Column]
+    #: The line of each row, where the file has lines.
+    lines: NDArray[np.int64] | None = None
+    #: The decimal marks that the first rows show beyond doubt, and the delimiter.
+    marks: frozenset[str] = frozenset()
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def place(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+    def error(self, message: str) -> DataError:
+        return DataError(f"{self.name}: {message}")
+
+    def cell_error(self, column: Column, row: int, problem: str) -> DataError:
+        cell = column.cells[row].as_py() if column.is_text else str(column.cells[row])
+        shown = repr(cell if len(cell) <= 40 else f"{cell[:40]}...")
+        return DataError(
+            f"{self.name}, {self.place(row)}, column {self.label(column)!r}: {shown} {problem}"
+        )
+
+    def label(self, column: Column) -> Key:
+        """A name that is the column's alone, or else its position."""
+        return self._labels.get(column, column.name)
+
+    def find(self, key: Key) -> list[Column]:
+        """The column at a position or with a name; or all the components of a signal."""
+        if isinstance(key, int):
+            if not -len(self.columns) <= key < len(self.columns):
+                raise self.error(
+                    f"there is no position {key} among {counted(len(self.columns), 'column')}. "
+                    "Positions count from 0; a name that is a number goes in quotes."
+                )
+            return [self.columns[key]]
+        names = [column.name for column in self.columns]
+        labels = [str(self.label(column)) for column in self.columns]
+        found = [self.columns[i] for i in matching(key, names) or matching(key, labels)]
+        if not found:
+            remedy = " The file has no header: choose by position, or give its line as `header`."
+            known = [label for label, name in zip(labels, names, strict=True) if name]
+            raise self.error(f"there is no column {key!r}.{suggest(key, known) or remedy}")
+        signals = {_COMPONENT.sub("", column.name) for column in found}
+        if len(signals) == 1 and len({column.name for column in found}) == len(found):
+            return found
+        if all(np.array_equal(found[0].cells, other.cells) for other in found[1:]):
+            return found[:1]
+        choices = " or ".join(repr(self.label(column)) for column in found)
+        raise self.error(f"{key!r} could be any of {len(found)} columns. Ask for {choices}.")
+
+    @cached_property
+    def _labels(self) -> dict[Column, Key]:
+        total = Counter(column.name for column in self.columns)
+        seen: Counter[str] = Counter()
+        labels: dict[Column, Key] = {}
+        for position, column in enumerate(self.columns):
+            seen[column.name] += 1
+            suffix = f"#{seen[column.name]}" if total[column.name] > 1 else ""
+            labels[column] = column.name + suffix if column.name else position
+        return labels
+
+
+def matching(key: str, names: Sequence[str]) -> list[int]:
+    """The positions of the names that a key means, by the strictest rule that finds any."""
+    if key in names:
+        return [i for i, name in enumerate(names) if name == key]
+    wanted = _folded(key)
+    rules: list[Callable[[str], bool]] = [
+        lambda name: _COMPONENT.sub("", name) == key,
+        lambda name: _folded(name) == wanted,
+        lambda name: _folded(_COMPONENT.sub("", name)) == wanted,
+        lambda name: _folded(split_unit(name)[0]) == wanted,
+        lambda name: _folded(_COMPONENT.sub("", name)).endswith(f".{wanted}"),
+    ]
+    for rule in rules:
+        if found := [i for i, name in enumerate(names) if name and rule(name)]:
+            return found
+    return []
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """('Time', 'ms') from 'Time (ms)', 'Time [ms]', 'Time / ms' or 'Time in ms'."""
+    parts = _UNIT_SUFFIX.fullmatch(name) if len(name) < 200 else None
+    return (parts[1], (parts[2] or parts[3] or parts[4] or "").strip()) if parts else (name, "")
+
+
+def check_size(name: str, size: int, limit: int = MAX_BYTES) -> None:
+    if size > limit:
+        raise DataError(
+            f"{name} holds {size / 2**20:,.0f} MiB of data; the limit is {limit / 2**20:,.0f} MiB. "
+            "Split it, or keep only the columns that you need."
+        )
+
+
+def _folded(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
