@@ -38,6 +38,8 @@ from .blocks.switches import Stop as Stop
 from .blocks.switches import Switch as Switch
 from .diagrams.diagram import Diagram as Diagram
 from .diagrams.files.reader import load as load
+from .diagrams.live import Simulation as Simulation
+from .diagrams.live import resume as resume
 from .diagrams.pictures.charts import plot_bars as plot_bars
 from .diagrams.pictures.charts import plot_bode as plot_bode
 from .diagrams.pictures.charts import plot_hankel as plot_hankel

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
@@ -29,6 +29,9 @@ from cascadence.solver.netlist import Pin, blame
 from cascadence.solver.options import RunOptions
 from cascadence.solver.ports import Input, Output
 from cascadence.solver.result import Result
+
+if TYPE_CHECKING:
+    from cascadence.diagrams.live import Simulation
 
 # These mean something in a wire or a path.
 _RESERVED = re.compile(r"[./,\x00-\x1f]|->|^\s|\s$|^$|^<<$")
@@ -269,13 +272,16 @@ class Diagram:
         program = prepare(
             self, steps=steps, duration=duration, seed=seed, runs=runs, record=record, **options
         )
-        for name in program.netlist.inputs:
-            raise DiagramError(
-                f"Nothing drives the Inport '{name}'. Use this diagram as a subsystem, or replace "
-                "the Inport by a source.",
-                origin=self.origins.get(name),
-            )
+        runner.require_driven(program)
         return runner.run(program, progress)
+
+    def start(
+        self, *, seed: int | None = None, record: Sequence[str] | None = None, **options: Any
+    ) -> Simulation:
+        """A live simulation, to `step` with a value for each Inport and each unwired input."""
+        from cascadence.diagrams.live import Simulation
+
+        return Simulation(self, seed=seed, record=record, **options)
 
     def save(self, path: FilePath) -> None:
         """Write the diagram as YAML or JSON, by the file's extension. `load` gives it back."""
