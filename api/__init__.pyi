@@ -14,6 +14,9 @@ from .blocks.delay import DelayLine as DelayLine
 from .blocks.formulas.expression import Expression as Expression
 from .blocks.formulas.expression import Math as Math
 from .blocks.formulas.function import Function as Function
+from .blocks.colored import ColoredNoise as ColoredNoise
+from .blocks.delay import DelayLine as DelayLine
+from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.integrator import Integrator as Integrator
 from .blocks.kalman.local import LocalKF as LocalKF

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascadence.blocks.memory import past_sum
-from cascadence.models.arrays import Floats, dense
+from cascadence.models.arrays import Floats, dense, describe_shape
 from cascadence.models.errors import DiagramError, counted
 from cascadence.models.fractional import FractionalModel
 from cascadence.models.spec import param
 from cascadence.models.state_space import StateSpaceModel
 from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Matrix, Vector, kernel
+from cascadence.solver.linalg import copy
 from cascadence.solver.ports import Input, Ports
 from cascadence.solver.slots import Slot
 
@@ -45,26 +47,73 @@ class ModelBlock(Block, abstract=True):
             else {}
         )
 
+    def order_port(self) -> Ports:
+        """The optional input that makes a fractional model's order vary."""
+        return {"order": Input(optional=True)} if isinstance(self.model, FractionalModel) else {}
+
+
+def order_signal(b: Builder, size: int) -> Slot | None:
+    """The input `order` with a value for each of `size` components, if it is connected."""
+    if "order" not in b:
+        return None
+    if b["order"].size not in (1, size):
+        raise DiagramError(
+            f"The input 'order' gets {describe_shape(b['order'].shape)}, but there "
+            f"{'is' if size == 1 else 'are'} {counted(size, 'component')}. Give one order for "
+            "all, or one for each.",
+            at="order",
+        )
+    return b.spread(b["order"], (size,))
+
+
+def varying_in_continuous_time() -> DiagramError:
+    return DiagramError(
+        "Only a discrete model takes its order from a signal. Disconnect the input 'order', or "
+        "build the system from a FractionalIntegrator.",
+        at="order",
+    )
+
+
+@kernel(writes="F")
+def add_diagonal(A: Matrix, order: Vector, F: Matrix) -> None:
+    copy(A, F)
+    for i in range(order.size):
+        F[i, i] += order[i]
+
 
 @dataclass(frozen=True)
 class Dynamics:
-    """x[k] = F x[k-1] + Σ_{j>=2} c_j x[k-j] + ..., with F = A + diag(order) if fractional."""
+    """x[k] = F x[k-1] + Σ_{j>=2} c_j x[k-j] + ..., with F = A + diag(order) if fractional.
+
+    An order that is a slot comes from the block's input `order`. It and F are those of sample k.
+    """
 
     F: Slot
-    order: Floats | None = None
+    order: Floats | Slot | None = None
     memory: int | None = None
 
     @classmethod
     def of(cls, b: Builder, model: StateSpaceModel) -> Dynamics:
         if not isinstance(model, FractionalModel):
             return cls(b.constant(model.A))
+        if order := order_signal(b, model.n_states):
+            F = b.scratch(*model.A.shape)
+            b.call(add_diagonal, A=model.A, order=order, F=F)
+            return cls(F, order, model.memory)
         return cls(b.constant(dense(model.A) + np.diag(model.order)), model.order, model.memory)
+
+    @property
+    def remembers(self) -> bool:
+        """Whether any lag beyond the first counts."""
+        if self.order is None or self.memory == 1:
+            return False
+        return isinstance(self.order, Slot) or bool(((self.order != 0) & (self.order != 1)).any())
 
     def past(
         self, b: Builder, name: str, previous: Slot, before: Floats | None = None
     ) -> Slot | None:
         """The sum over lags from 2 on, of a state or of its covariance. None if there is none."""
-        if self.order is None or self.memory == 1 or np.isin(self.order, (0.0, 1.0)).all():
+        if self.order is None or not self.remembers:
             return None
         columns = self.order if len(previous.shape) == 2 else None
         return past_sum(

@@ -1,42 +1,143 @@
-"""Fractional integration."""
+"""Fractional integration and differentiation."""
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
-from cascadence.blocks.arithmetic import times
+from cascadence.blocks.arithmetic import combine
+from cascadence.blocks.dynamics import order_signal
 from cascadence.blocks.memory import past_sum
-from cascadence.models.arrays import Array, Count
+from cascadence.models.arrays import Array, Count, Floats
+from cascadence.models.errors import DiagramError
+from cascadence.models.grunwald import is_whole
 from cascadence.models.spec import param
+from cascadence.solver import linalg
 from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Vector, kernel
 from cascadence.solver.ports import Input, Output, Ports, like
+from cascadence.solver.slots import Slot
 
 
 @kernel(writes="integral y")
 def integrate(
-    order: Vector, x0: Vector, drive: Vector, past: Vector, integral: Vector, y: Vector
+    order: Vector,
+    scale: Vector,
+    x0: Vector,
+    held: Vector,
+    past: Vector,
+    integral: Vector,
+    y: Vector,
 ) -> None:
+    """z[k] = scale u[k-1] + Σ c_j z[k-j]"""
     for i in range(y.size):
-        integral[i] = drive[i] + order[i] * integral[i] + past[i]
+        integral[i] = scale[i] * held[i] + order[i] * integral[i] + past[i]
         y[i] = x0[i] + integral[i]
 
 
-class FractionalIntegrator(Block):
-    """y = x0 + z, where Δ^order z[k+1] = dt^order u[k] and z[0] = 0."""
+@kernel(writes="previous y")
+def difference(
+    order: Vector, scale: Vector, u: Vector, past: Vector, previous: Vector, y: Vector
+) -> None:
+    """y[k] = scale (u[k] - Σ c_j u[k-j])"""
+    for i in range(y.size):
+        y[i] = scale[i] * (u[i] - order[i] * previous[i] - past[i])
+        previous[i] = u[i]
 
-    order: Array = param("Order of integration: one, or one for each component.")
+
+@kernel(writes="y")
+def raise_to(base: float, order: Vector, y: Vector) -> None:
+    for i in range(y.size):
+        y[i] = base ** order[i]
+
+
+def power(b: Builder, base: float, order: Floats | Slot) -> Slot:
+    if not isinstance(order, Slot):
+        return b.constant(base**order)
+    result = b.scratch(order.size)
+    b.call(raise_to, base=base, order=order, y=result)
+    return result
+
+
+def differentiate(b: Builder, u: Slot, order: Floats | Slot, memory: int | None) -> None:
+    """y = Δ^order u / dt^order"""
+    previous = b.state("previous", np.zeros(u.size))
+    past = past_sum(b, "input", previous, order, memory=memory)
+    b.call(difference, order=order, scale=power(b, 1 / b.dt, order), u=u, past=past)
+
+
+class FractionalOperator(Block, abstract=True):
+    """Acts on each component of u, with an order that is a parameter or a signal."""
+
+    order: Array | None = param(
+        "One order, or one for each component. The input `order`, if connected, replaces it.", None
+    )
     x0: Array = param("Initial output.", 0.0)
     memory: Count | None = param("How many past samples count. Default: all.", None)
 
     def ports(self) -> Ports:
-        return {"u": Input(), "y": Output(like("u", self.order, self.x0), missing=False)}
+        shape = like("u", "order", 0.0 if self.order is None else self.order, self.x0)
+        return {"u": Input(), "order": Input(optional=True), "y": Output(shape, missing=False)}
+
+    def orders(self, b: Builder) -> Floats | Slot:
+        """The order of each component."""
+        if signal := order_signal(b, b["y"].size):
+            return signal
+        if self.order is None:
+            raise no_order()
+        order = self.order.item() if self.order.size == 1 else self.order
+        return np.broadcast_to(order, b["y"].shape).ravel()
+
+
+def no_order() -> DiagramError:
+    return DiagramError(
+        "It has no order. Give the parameter order, or wire a signal to the input 'order'.",
+        at="order",
+    )
+
+
+class FractionalIntegrator(FractionalOperator):
+    """y = x0 + z, where Δ^order z[k+1] = dt^order u[k] and z[0] = 0.
+
+    With the optional input `order`, y[k] uses its value at sample k for all the past.
+    """
+
+    scheme: Literal["grunwald"] = param(
+        "'grunwald' is the explicit Grünwald-Letnikov sum.", "grunwald"
+    )
+
+    def build(self, b: Builder) -> None:
+        shape, order = b["y"].shape, self.orders(b)
+        x0, held = b.spread(self.x0, shape), b.state("held", np.zeros(order.size))
+        if isinstance(order, Slot) or self.memory or is_whole(order).all():
+            integral = b.state("integral", np.zeros(order.size))
+            past = past_sum(b, "integral", integral, order, memory=self.memory)
+            b.call(integrate, order=order, scale=power(b, b.dt, order), x0=x0, past=past)
+        else:
+            # The same z as a sum over the inputs. The recursion amplifies rounding by k^order.
+            differentiate(b, held, -order, None)
+            if self.x0.any():
+                b.call(linalg.accumulate, u=x0)
+        b.call(linalg.assign, u=b.spread(b["u"], shape), y=held)
+
+
+class FractionalDerivative(FractionalOperator):
+    """y[k] = Δ^order (u - x0)[k] / dt^order, the Grünwald-Letnikov derivative. It has feedthrough.
+
+    With the optional input `order`, y[k] uses its value at sample k for all the past.
+    """
+
+    x0: Array = param(
+        "The input before the start. Its initial value gives Caputo's derivative, up to order 1.",
+        0.0,
+    )
 
     def build(self, b: Builder) -> None:
         shape = b["y"].shape
-        order = np.broadcast_to(self.order, shape).ravel()
-        integral, drive = (b.state(name, np.zeros(order.size)) for name in ("integral", "drive"))
-        past = past_sum(b, "integral", integral, order, memory=self.memory)
-        b.call(integrate, order=order, x0=b.spread(self.x0, shape), past=past)
-        b.call(times, a=b.dt**order, u=b.spread(b["u"], shape), y=drive)
+        u = b.spread(b["u"], shape)
+        if self.x0.any():
+            given, u = u, b.scratch(*shape)
+            b.call(combine, a=1.0, u1=given, c=-1.0, u2=b.spread(self.x0, shape), y=u)
+        differentiate(b, u, self.orders(b), self.memory)

@@ -58,7 +58,7 @@ def past_sum(
 
     window = min(last_lag.max(), memory or np.inf)
     if np.isfinite(window):
-        _check_window(int(window), elements.size)
+        check_window(int(window), elements.size)
         weights = memory_weights(np.array(list(distinct)), int(window)).prod(axis=1)
         weights[:, 0] = 0.0
         return _window_sum(b, name, previous, b.constant(weights), table, prehistory)
@@ -72,11 +72,7 @@ def past_sum(
     steady = np.zeros(previous.size)
     steady[elements] = np.where(prehistory.flat[elements] != 0, np.take(totals, rows), 0.0)
     if np.isinf(steady).any():
-        raise DiagramError(
-            f"With the order {orders[np.isinf(steady)].min():g}, an endless constant past has an "
-            "infinite sum. Give the model a finite memory, or leave prehistory out.",
-            at="prehistory",
-        )
+        raise endless_past(orders[np.isinf(steady)].min())
     departure = b.scratch(*previous.shape)
     b.call(combine, a=1.0, u1=previous, c=-1.0, u2=prehistory, y=departure)
     total = modal_sum(b, name, departure, fits, table)
@@ -126,7 +122,7 @@ def varying_memory(b: Builder, order: Slot, column_order: Slot | None = None) ->
 def varying_window(b: Builder, order: Slot, memory: int, column_order: Slot | None = None) -> Slot:
     """The weights of a finite memory for each element, worked out anew at each sample."""
     count = order.size * (column_order.size if column_order else 1)
-    _check_window(memory, count)
+    check_window(memory, count)
     weights = b.scratch(order.size, memory)
     b.call(kernels.refill_window, order=order, weights=weights)
     if column_order is None:
@@ -198,7 +194,8 @@ def _window_sum(
     return total
 
 
-def _check_window(lags: int, elements: int) -> None:
+def check_window(lags: int, elements: int) -> None:
+    """Refuse a finite memory that is too long to hold."""
     if lags * elements > _MAX_WINDOW:
         raise DiagramError(
             f"A memory of {lags:,} samples would hold {lags * elements:,} past values; the limit "
@@ -206,3 +203,11 @@ def _check_window(lags: int, elements: int) -> None:
             "cost.",
             at="memory",
         )
+
+
+def endless_past(order: float) -> DiagramError:
+    return DiagramError(
+        f"With the order {order:g}, an endless constant past has an infinite sum. Give the model "
+        "a finite memory, or leave prehistory out.",
+        at="prehistory",
+    )

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from cascadence.blocks.dynamics import Dynamics, ModelBlock
-from cascadence.blocks.noise import RandomBlock, add_noise
+from cascadence.blocks.dynamics import Dynamics, ModelBlock, varying_in_continuous_time
+from cascadence.blocks.noise import RandomBlock, add_noise, add_scaled
 from cascadence.blocks.plant_continuous import build_continuous
 from cascadence.models.arrays import Array, as_covariance, as_vector
 from cascadence.models.spec import param
+from cascadence.models.state_space import StateSpaceModel
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Matrix, Vector, kernel
 from cascadence.solver.ports import Input, Output, Ports
+from cascadence.solver.slots import Slot
 
 
 @kernel(writes="x y")
@@ -29,10 +31,23 @@ def advance(A: Matrix, B: Matrix, x: Vector, u: Vector, upcoming: Vector) -> Non
         upcoming[i] = linalg.row_dot(A, i, x) + linalg.row_dot(B, i, u)
 
 
+def add_memory(b: Builder, model: StateSpaceModel, previous: Slot, upcoming: Slot) -> Slot:
+    """Complete x[k] in `upcoming`, and return the matrix with which to begin x[k+1] there."""
+    dynamics = Dynamics.of(b, model)
+    if past := dynamics.past(b, "x", previous):
+        b.call(linalg.accumulate, u=past, y=upcoming)
+    if not isinstance(dynamics.order, Slot):
+        return dynamics.F
+    # The weight of lag 1 is this sample's order, which was not known when x[k] was begun.
+    b.call(add_scaled, deviation=dynamics.order, u=previous, y=upcoming)
+    return b.constant(model.A)
+
+
 class Plant(ModelBlock, RandomBlock):
     """Simulates a model, adding its process noise Q and its measurement noise R.
 
-    The optional input w is process noise from outside, added to the model's own.
+    The optional input w is process noise from outside, added to the model's own: w[k] reaches
+    x[k+1]. The optional input `order` replaces a FractionalModel's: x[k] uses its value at k.
     """
 
     x0: Array = param("Mean of the initial state.", 0.0)
@@ -48,6 +63,7 @@ class Plant(ModelBlock, RandomBlock):
         return {
             **self.control_port(),
             "w": Input(n, "Process noise has one value for each state.", optional=True),
+            **self.order_port(),
             "x": Output(n, missing=False),
             "y": Output(self.model.n_outputs, missing=False),
         }
@@ -55,21 +71,19 @@ class Plant(ModelBlock, RandomBlock):
     def build(self, b: Builder) -> None:
         model = self.model
         if model.continuous:
+            if "order" in b:
+                raise varying_in_continuous_time()
             build_continuous(self, b)
             return
-        dynamics = Dynamics.of(b, model)
-        u = b["u"] if "u" in b else np.zeros(0)
         upcoming = b.state("upcoming", self.x0)
         add_noise(b, "x0", self.P0, upcoming, self.stream, once=True)
-
-        if past := dynamics.past(b, "x", b["x"]):
-            b.call(linalg.accumulate, u=past, y=upcoming)
+        A = add_memory(b, model, b["x"], upcoming)
         b.call(observe, C=model.C)
         if model.D.any():
             b.call(linalg.multiply_add, A=model.D)
         add_noise(b, "v", model.R, b["y"], self.stream)
 
-        b.call(advance, A=dynamics.F, B=model.B, u=u)
+        b.call(advance, A=A, B=model.B, u=b["u"] if "u" in b else np.zeros(0))
         add_noise(b, "w", model.Q, upcoming, self.stream)
         if "w" in b:
             b.call(linalg.accumulate, u=b["w"], y=upcoming)

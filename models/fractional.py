@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
-from cascadence.models.arrays import Array, Count, as_vector
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cascadence.models import fractional_analysis, linear_analysis
+from cascadence.models.arrays import Array, Count, Floats, as_vector, dense
+from cascadence.models.errors import ModelError
 from cascadence.models.spec import param
 from cascadence.models.state_space import StateSpaceModel
 
@@ -21,3 +29,52 @@ class FractionalModel(StateSpaceModel):
     def validate(self) -> None:
         super().validate()
         self.normalize(order=as_vector(self.order, self.n_states, "order"))
+        if self.continuous and self.order.min() <= 0:
+            raise ModelError(
+                f"A Caputo derivative needs an order above 0, not {self.order.min():g}.", at="order"
+            )
+
+    def discretize(self, dt: float) -> FractionalModel:
+        """The explicit Grünwald form, Δ^order x[k+1] = dt^order (A x + B u + w)[k].
+
+        The noises are held over a step, with the covariances Q / dt and R / dt. The error is of
+        first order in dt. Caputo's initial value is the state at all times before 0, whereas a
+        discrete model's past is zero unless its block is given a `prehistory`.
+        """
+        if not self.continuous:
+            raise ModelError("This model is discrete already. Did you leave out continuous=True?")
+        if not isinstance(dt, numbers.Real) or not 0 < dt < math.inf:
+            raise ModelError(f"dt must be a positive number; got {dt!r}.", at="dt")
+        scale = dt ** self.order[:, None]
+        return self.with_values(
+            A=scale * dense(self.A),
+            B=scale * dense(self.B) if self.n_inputs else None,
+            Q=scale * dense(self.Q) * scale.T / dt,
+            R=self.R / dt,
+            continuous=False,
+            dt=dt,
+        )
+
+    def is_stable(self) -> bool:
+        """Whether all poles lie strictly inside the unit circle, or the left half plane."""
+        return fractional_analysis.is_stable(self)
+
+    def is_observable(self) -> bool:
+        """Whether the outputs determine the initial state, given enough samples."""
+        return fractional_analysis.is_observable(self)
+
+    def observability_matrix(self, samples: int) -> Floats:
+        """The matrix that gives y[0], ..., y[samples - 1], stacked, from x[0].
+
+        Unlike that of an integer-order model, its rank can still rise after n samples.
+        """
+        if self.continuous:
+            raise ModelError("A continuous model has no samples. Use .discretize(dt) first.")
+        if not isinstance(samples, numbers.Integral) or not 1 <= samples <= 100_000:
+            raise ModelError(
+                f"samples must be a whole number from 1 to 100,000; got {samples!r}.", at="samples"
+            )
+        return fractional_analysis.observability_matrix(self, samples)
+
+    def frequency_response(self, w: ArrayLike) -> NDArray[np.complex128]:
+        return fractional_analysis.frequency_response(self, linear_analysis.frequencies(w))

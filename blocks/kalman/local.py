@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from cascadence.blocks.dynamics import Dynamics
-from cascadence.blocks.kalman import steps
+from cascadence.blocks.kalman import optimal, steps
+from cascadence.blocks.kalman.divergence import warn_of_divergence
 from cascadence.blocks.kalman.face import Filter
 from cascadence.blocks.kalman.steps import Estimate
 from cascadence.models.spec import param
@@ -18,8 +21,17 @@ class LocalKF(Filter):
     """The Kalman filter of a LinearModel, or the fractional Kalman filter of a FractionalModel.
 
     `gain` is the filter's K in x = x_prior + K innovation, and S is the innovation's covariance.
+    A continuous model is discretized at the block's sample time. The optional input `order`
+    replaces a FractionalModel's: the estimate at sample k uses its value at k.
     """
 
+    method: Literal["fkf", "optimal"] = param(
+        "'fkf' is the published fractional filter, which never revises past estimates. 'optimal' "
+        "does: it has the least error, and its P is its true error. For a LinearModel they are "
+        "the same.",
+        "fkf",
+        keyword=True,
+    )
     prehistory: bool = param(
         "Take the estimate to have been (x0, P0) at all times before 0, not zero.",
         False,
@@ -29,6 +41,7 @@ class LocalKF(Filter):
     def ports(self) -> Ports:
         n, p = self.model.n_states, self.model.n_outputs
         return super().ports() | {
+            **self.order_port(),
             "x_prior": Output(n, missing=False),
             "P_prior": Output((n, n), missing=False),
             "innovation": Output(p, missing=("y",)),
@@ -37,16 +50,23 @@ class LocalKF(Filter):
         }
 
     def build(self, b: Builder) -> None:
-        model = self.model
+        model = steps.discrete_model(b, self.model)
+        # A Caputo derivative is the Grünwald derivative of a state with a constant past.
+        prehistory = self.prehistory or (self.model.continuous and "order" in self.input_ports)
+        dynamics = Dynamics.of(b, model)
         prior, posterior = Estimate(b["x_prior"], b["P_prior"]), Estimate(b["x"], b["P"])
         forcing = Estimate(b.state("drive", np.zeros(model.n_states)), b.constant(model.Q))
-        if self.prehistory:
-            b.initial("x", self.x0)
-            b.initial("P", self.P0)
-        dynamics = Dynamics.of(b, model)
-        steps.predict(b, dynamics, posterior, forcing, prior, self.x0, self.P0, self.prehistory)
         measured = steps.measured_components(b, self.update_first)
-        y = steps.without_feedthrough(b, model)
-        steps.correct(b, b.constant(model.C), b.constant(model.R), y, measured, prior, posterior)
+        y, R = steps.without_feedthrough(b, model), b.constant(model.R)
+        if self.method == "optimal" and dynamics.remembers:
+            stack = optimal.Stack(b, dynamics, [model.C], prehistory)
+            optimal.estimate(b, stack, forcing, R, y, measured, self.x0, self.P0)
+        else:
+            if prehistory:
+                b.initial("x", self.x0)
+                b.initial("P", self.P0)
+            steps.predict(b, dynamics, posterior, forcing, prior, self.x0, self.P0, prehistory)
+            steps.correct(b, b.constant(model.C), R, y, measured, prior, posterior)
+            warn_of_divergence(b, dynamics, model.C)
         if "u" in b:
             b.call(linalg.multiply, A=model.B, y=forcing.x)

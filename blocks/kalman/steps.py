@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cascadence.blocks.arithmetic import combine
-from cascadence.blocks.dynamics import Dynamics
+from cascadence.blocks.dynamics import Dynamics, varying_in_continuous_time
 from cascadence.blocks.kalman import kernels
 from cascadence.models.arrays import Floats
 from cascadence.models.state_space import StateSpaceModel
@@ -22,6 +22,13 @@ class Estimate:
 
     x: Slot
     P: Slot
+
+
+def discrete_model(b: Builder, model: StateSpaceModel) -> StateSpaceModel:
+    """The model itself, or a continuous one discretized at the block's sample time."""
+    if model.continuous and "order" in b:
+        raise varying_in_continuous_time()
+    return model.discretize(b.dt) if model.continuous else model
 
 
 def plus(b: Builder, base: Slot, extra: Slot | None, sign: float = 1.0) -> Slot:
@@ -89,18 +96,27 @@ def without_feedthrough(b: Builder, model: StateSpaceModel) -> Slot:
 
 
 def correct(
-    b: Builder, C: Slot, R: Slot, y: Slot, measured: Slot, prior: Estimate, posterior: Estimate
+    b: Builder,
+    C: Slot,
+    R: Slot,
+    y: Slot,
+    measured: Slot,
+    prior: Estimate,
+    posterior: Estimate,
+    gain: Slot | None = None,
 ) -> None:
-    """The posterior of this sample. It also writes the block's S, gain and innovation."""
+    """The posterior. It also writes the block's S and innovation, and by default its gain."""
     p, n = C.shape
+    gain = gain or b["gain"]
     b.call(
         kernels.correct_covariance,
         C=C,
         R=R,
         measured=measured,
         P_prior=prior.P,
+        gain=gain,
         P=posterior.P,
         PC=b.scratch(n, p),
         L=b.scratch(p, p),
     )
-    b.call(kernels.correct_state, C=C, y=y, x_prior=prior.x, x=posterior.x)
+    b.call(kernels.correct_state, C=C, y=y, x_prior=prior.x, gain=gain, x=posterior.x)
