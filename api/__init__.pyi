@@ -8,14 +8,13 @@ from .blocks.boundary import Outport as Outport
 from .blocks.boundary import Scope as Scope
 from .blocks.clock import Chirp as Chirp
 from .blocks.clock import Clock as Clock
+from .blocks.colored import ColoredNoise as ColoredNoise
 from .blocks.data.block import DataFile as DataFile
 from .blocks.data.frame import read_data as read_data
 from .blocks.delay import DelayLine as DelayLine
 from .blocks.formulas.expression import Expression as Expression
 from .blocks.formulas.expression import Math as Math
 from .blocks.formulas.function import Function as Function
-from .blocks.colored import ColoredNoise as ColoredNoise
-from .blocks.delay import DelayLine as DelayLine
 from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.integrator import Integrator as Integrator
