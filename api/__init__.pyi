@@ -23,6 +23,7 @@ from .blocks.limits import Saturation as Saturation
 from .blocks.lookup import Lookup as Lookup
 from .blocks.noise import WhiteNoise as WhiteNoise
 from .blocks.plant import Plant as Plant
+from .blocks.projector import ReducedOrderProjector as ReducedOrderProjector
 from .blocks.routing import Demux as Demux
 from .blocks.routing import Mux as Mux
 from .blocks.routing import Selector as Selector
@@ -68,6 +69,8 @@ from .models.errors import ModelError as ModelError
 from .models.errors import SimulationError as SimulationError
 from .models.fractional import FractionalModel as FractionalModel
 from .models.linear import LinearModel as LinearModel
+from .models.reduction.reduce import Reduction as Reduction
+from .models.reduction.reduce import reduce as reduce
 from .models.spec import param as param
 from .solver.block import Block as Block
 from .solver.builder import Builder as Builder

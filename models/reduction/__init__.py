@@ -1,0 +1,1 @@
+"""Model order reduction by projection."""

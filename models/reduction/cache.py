@@ -1,0 +1,64 @@
+"""Remembers costly results by the content of their matrices.
+
+A diagram rebuilds its models at every run and at every point of a sweep, mostly from equal values.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from cascadence.models.arrays import Floats, is_sparse
+
+Arguments = ParamSpec("Arguments")
+Arrays = TypeVar("Arrays", bound=tuple[Floats, ...])
+
+_MAX_BYTES = 256 * 2**20
+_MAX_RESULTS = 256
+_results: OrderedDict[Hashable, Any] = OrderedDict()
+_lock = threading.Lock()
+
+
+def remembered(function: Callable[Arguments, Arrays]) -> Callable[Arguments, Arrays]:
+    """Keep the latest results of a function that gives a tuple of arrays. They are read-only."""
+
+    @functools.wraps(function)
+    def lookup(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Arrays:
+        key = function, tuple(kwargs), tuple(map(_fingerprint, (*args, *kwargs.values())))
+        with _lock:
+            result: Arrays | None = _results.get(key)
+        if result is None:
+            result = function(*args, **kwargs)
+            for array in result:
+                array.flags.writeable = False
+        with _lock:
+            _results[key] = result
+            _results.move_to_end(key)
+            while len(_results) > _MAX_RESULTS or (len(_results) > 1 and _size() > _MAX_BYTES):
+                _results.popitem(last=False)
+        return result
+
+    return lookup
+
+
+def forget() -> None:
+    with _lock:
+        _results.clear()
+
+
+def _size() -> int:
+    return sum(array.nbytes for result in _results.values() for array in result)
+
+
+def _fingerprint(value: Any) -> Any:
+    if is_sparse(value):
+        return value.shape, *map(_fingerprint, (value.data, value.indices, value.indptr))
+    if isinstance(value, np.ndarray):
+        return value.shape, hashlib.sha256(np.ascontiguousarray(value).data).digest()
+    return value
