@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_array_equal
-from support import direct_fkf, feed, random_matrices, tracking
+from support import assert_same_results, direct_fkf, feed, random_matrices, tracking
 
 import cascadence as cs
 
@@ -55,6 +55,40 @@ def test_stepping_and_resuming_elsewhere_equal_the_run_bit_for_bit(tmp_path):
         assert set(rest) == set(whole)
         for name in whole:
             assert np.concatenate([first[name], rest[name]]).tobytes() == whole[name].tobytes()
+
+
+def hybrid(source):
+    """Continuous states with a limit and a relay, driven by an input and by sampled noise."""
+    d = cs.Diagram(dt=0.1)
+    d.add("f", cs.Expression("u1 + u2 - u3 + sin(t)"))
+    d.add("u", source) >> d["f"].u1
+    d.add("noise", cs.WhiteNoise(sample_time=0.3)) >> d["f"].u2
+    d["f"] >> d.add("x", cs.Integrator(high=0.3)) >> d.add("relay", cs.Relay(-0.1, 0.1))
+    d["relay"] >> d["f"].u3
+    d["x"] >> d.add("memory", cs.FractionalIntegrator(0.5))
+    return d
+
+
+@pytest.mark.parametrize("solver", ["rk4", "rk45", "radau"])
+def test_continuous_states_resume_bit_for_bit(solver, tmp_path):
+    u = np.random.default_rng(1).normal(size=40)
+    whole = hybrid(cs.Samples(u)).run(seed=3, solver=solver)
+    live, rows = hybrid(cs.Inport()).start(seed=3, solver=solver), []
+    for k, value in enumerate(u):
+        if k % 7 == 0:
+            live.checkpoint(tmp_path / "at")
+            live = cs.resume(tmp_path / "at")
+        rows.append(live.step({"u": value}))
+    assert_same_results(stacked(rows), whole)
+
+
+def test_a_stop_block_ends_it_for_good(tmp_path):
+    live = feed(cs.Stop(), u=[0, 1, 0]).start()
+    while not live.finished:
+        live.step()
+    live.checkpoint(tmp_path / "at")
+    with pytest.raises(cs.SimulationError, match="stopped the simulation at sample 1"):
+        cs.resume(tmp_path / "at").step()
 
 
 def test_a_bare_filter_with_gaps_equals_the_plain_recursion():
