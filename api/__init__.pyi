@@ -12,6 +12,7 @@ from .blocks.colored import ColoredNoise as ColoredNoise
 from .blocks.data.block import DataFile as DataFile
 from .blocks.data.frame import read_data as read_data
 from .blocks.delay import DelayLine as DelayLine
+from .blocks.delay import ZeroOrderHold as ZeroOrderHold
 from .blocks.formulas.expression import Expression as Expression
 from .blocks.formulas.expression import Math as Math
 from .blocks.formulas.function import Function as Function
@@ -19,9 +20,13 @@ from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.integrator import Integrator as Integrator
 from .blocks.kalman.local import LocalKF as LocalKF
+from .blocks.limits import DeadZone as DeadZone
+from .blocks.limits import Quantizer as Quantizer
+from .blocks.limits import RateLimiter as RateLimiter
 from .blocks.limits import Saturation as Saturation
 from .blocks.lookup import Lookup as Lookup
 from .blocks.noise import WhiteNoise as WhiteNoise
+from .blocks.pid import PID as PID
 from .blocks.plant import Plant as Plant
 from .blocks.projector import ReducedOrderProjector as ReducedOrderProjector
 from .blocks.routing import Demux as Demux
@@ -39,10 +44,13 @@ from .blocks.switches import MinMax as MinMax
 from .blocks.switches import Relay as Relay
 from .blocks.switches import Stop as Stop
 from .blocks.switches import Switch as Switch
+from .blocks.transfer import StateSpace as StateSpace
+from .blocks.transfer import TransferFunction as TransferFunction
 from .diagrams.diagram import Diagram as Diagram
 from .diagrams.files.reader import load as load
 from .diagrams.live import Simulation as Simulation
 from .diagrams.live import resume as resume
+from .diagrams.linearization import linearize as linearize
 from .diagrams.pictures.charts import plot_bars as plot_bars
 from .diagrams.pictures.charts import plot_bode as plot_bode
 from .diagrams.pictures.charts import plot_hankel as plot_hankel

@@ -1,10 +1,22 @@
-"""Delays by whole samples."""
+"""Delays and holds."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from cascadence.models.arrays import Array, Floats, Index, Series, as_vector
+from cascadence.blocks.dead_time import dead_time
+from cascadence.models.arrays import (
+    Array,
+    Count,
+    Floats,
+    Index,
+    NonNegative,
+    Positive,
+    Series,
+    as_vector,
+)
 from cascadence.models.errors import DiagramError, counted
 from cascadence.models.spec import param
 from cascadence.solver import linalg
@@ -12,6 +24,7 @@ from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Indices, Matrix, Vector, kernel
 from cascadence.solver.ports import Input, Output, Ports, like
+from cascadence.solver.rates import whole_ticks
 from cascadence.solver.slots import Slot
 
 
@@ -53,10 +66,10 @@ def add_present(tap: Matrix, u: Vector, y: Vector) -> None:
 
 def delay_line(b: Builder, initial: Floats, length: int, name: str = "line") -> dict[str, Slot]:
     """A ring of the last `length` samples, as the arguments `line` and `oldest` of the kernels."""
-    return {
-        "line": b.state(name, np.broadcast_to(initial.reshape(-1), (length, initial.size))),
-        "oldest": b.state(f"{name} position", np.zeros(1, dtype=np.int64)),
-    }
+    line = b.state(name, np.broadcast_to(initial.reshape(-1), (length, initial.size)))
+    oldest = b.state(f"{name} position", np.zeros(1, dtype=np.int64))
+    b.ring(line, oldest)
+    return {"line": line, "oldest": oldest}
 
 
 def tapped_sum(b: Builder, taps: Floats, u: Slot, y: Slot, ring: dict[str, Slot]) -> None:
@@ -68,17 +81,28 @@ def tapped_sum(b: Builder, taps: Floats, u: Slot, y: Slot, ring: dict[str, Slot]
 
 
 class DelayLine(Block):
-    """y[k] = u[k - steps], or with taps y[k] = Σ taps[m] u[k - m]."""
+    """y[k] = u[k - steps], or with taps y[k] = Σ taps[m] u[k - m], or y(t) = u(t - seconds).
+
+    With steps or taps the block is sampled. With seconds it is a dead time that also follows its
+    input between samples, unless it has a sample time: then the delay is rounded up to samples.
+    """
 
     steps: Index | None = param("Delay in samples. Default: 1.", None)
     taps: Array | None = param("Weights of u[k], u[k-1], ...: numbers or matrices.", None)
     initial: Series = param("The input before sample 0.", 0.0)
+    seconds: NonNegative | None = param("Delay in seconds; any time will do.", None, keyword=True)
+    capacity: Count | None = param(
+        "With seconds: how many of the solver's steps it can hold. Default: plenty for dt.",
+        None,
+        keyword=True,
+    )
 
     def validate(self) -> None:
+        given = [name for name in ("steps", "taps", "seconds") if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise DiagramError(f"DelayLine: give {given[0]} or {given[1]}, not both.", at=given[1])
         if self.taps is None:
-            self.normalize(steps=1 if self.steps is None else self.steps)
-        elif self.steps is not None:
-            raise DiagramError("DelayLine: give steps or taps, not both.", at="taps")
+            self.normalize(steps=self.steps if given else 1)
         elif self.taps.ndim not in (1, 2, 3) or not self.taps.size:
             raise DiagramError("DelayLine: taps must be a list of numbers or matrices.", at="taps")
         elif self.taps.ndim == 2:
@@ -96,12 +120,32 @@ class DelayLine(Block):
         taps = self.taps
         u = b["u"] if taps is not None and taps.ndim == 3 else b.spread(b["u"], b["y"].shape)
         initial = as_vector(self.initial.ravel(), u.size, "initial")
-        if taps is not None:
+        steps = self.steps
+        if self.seconds and b.held:
+            steps = whole_ticks(self.seconds, b.dt) or math.ceil(self.seconds / b.dt)
+        if self.seconds and not b.held:
+            dead_time(b, u, self.seconds, initial, self.capacity)
+        elif taps is not None:
             matrices = taps if taps.ndim == 3 else taps[:, None, None] * np.eye(u.size)
             tapped_sum(b, matrices, u, b["y"], delay_line(b, initial, max(len(taps) - 1, 1)))
-        elif not self.steps:
+        elif not steps:
             b.call(linalg.assign, u=u)
         else:
-            ring = delay_line(b, initial, self.steps)
+            ring = delay_line(b, initial, steps)
             b.call(read_oldest, **ring)
             b.call(push, u=u, **ring)
+
+
+class ZeroOrderHold(Block):
+    """y = u as it was at the block's last sample."""
+
+    sample_time: Positive | None = param(
+        "Seconds between samples, a whole multiple of dt. Default: dt.", None
+    )
+
+    def ports(self) -> Ports:
+        return {"u": Input(), "y": Output(missing=("u",))}
+
+    def build(self, b: Builder) -> None:
+        b.sampled = True
+        b.call(linalg.assign)

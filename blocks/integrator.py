@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from cascadence.blocks.limits import between
 from cascadence.blocks.switches import check_limits
 from cascadence.models.arrays import Array, Limit
 from cascadence.models.errors import DiagramError
@@ -15,7 +16,7 @@ from cascadence.solver import linalg
 from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Vector, kernel
-from cascadence.solver.ports import Input, Output, Ports, like
+from cascadence.solver.ports import Input, Output, Ports, filled, like
 
 # The mode of a trigger is 1 while it is above zero, and 0 otherwise.
 _UNSEEN = -1.0
@@ -25,7 +26,7 @@ _UNSEEN = -1.0
 def confine(switching: bool, low: Vector, high: Vector, state: Vector) -> None:
     if switching:
         for i in range(state.size):
-            state[i] = low[i] if state[i] < low[i] else high[i] if state[i] > high[i] else state[i]
+            state[i] = between(low[i], high[i], state[i])
 
 
 @kernel(writes="mode guard dstate")
@@ -110,7 +111,7 @@ class Integrator(Block):
 
     def build(self, b: Builder) -> None:
         shape = b["y"].shape
-        x0 = np.broadcast_to(self.x0.item() if self.x0.size == 1 else self.x0, shape)
+        x0 = filled(self.x0, shape)
         state, derivative = b.continuous("state", x0)
         limited = np.isfinite(self.low).any() or np.isfinite(self.high).any()
         limits = {"low": b.spread(self.low, shape), "high": b.spread(self.high, shape)}

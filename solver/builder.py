@@ -15,7 +15,7 @@ from cascadence.solver import linalg, random
 from cascadence.solver.flow import Continuous
 from cascadence.solver.kernel import Kernel, Vector, kernel
 from cascadence.solver.netlist import Pin
-from cascadence.solver.ports import Shape, as_shape
+from cascadence.solver.ports import Shape, as_shape, filled
 from cascadence.solver.program import Alarm, Program
 from cascadence.solver.slots import Call, Kind, Rate, Role, Slot, Storage
 
@@ -49,6 +49,8 @@ class Builder:
         self.sampled = False
         #: Whether it has continuous states, or other memory that moves between samples.
         self.hybrid = False
+        #: How the diagram is being run.
+        self.options = program.options
         self._program = program
         self._block = program.netlist.blocks[path]
         #: Whether it was given a sample time, so that nothing in it moves between samples.
@@ -157,7 +159,7 @@ class Builder:
         self._program.flow.followers.add(self.path)
 
     def history(self, name: str, initial: Any) -> Slot:
-        """As `state`, for what a kernel given to `call_along_steps` keeps."""
+        """As `state`, for what kernels update between steps: when `switching`, or along steps."""
         self.hybrid = True
         return self._declare(name, initial)
 
@@ -169,7 +171,7 @@ class Builder:
 
     def ring(self, rows: Slot, oldest: Slot) -> None:
         """Say that a state's rows are a ring that starts at row `oldest`, for `linearize`."""
-        self._program.rings[rows.storage] = oldest.storage
+        self._program.rings[rows.storage] = rows.shape[1], oldest.storage
 
     def scratch(self, *shape: int, integer: bool = False) -> Slot:
         """Working space, which nothing may rely on from one sample to the next."""
@@ -200,8 +202,7 @@ class Builder:
     def spread(self, value: Any, shape: Shape) -> Slot:
         """A slot or a parameter, with a single value repeated to fill `shape`."""
         if not isinstance(value, Slot):
-            array = dense(value)
-            return self.constant(np.broadcast_to(array.item() if array.size == 1 else array, shape))
+            return self.constant(filled(dense(value), shape))
         if value.size == math.prod(shape):
             return value.reshape(*shape)
         repeated = self.scratch(*shape)
@@ -250,7 +251,7 @@ class Builder:
         """Run a kernel at each sample.
 
         An argument that is not given here is the port, state or parameter of the same name, or
-        else `t`, `t_step`, `dt` or `sample`.
+        else `t`, `t_step`, `switching`, `dt` or `sample`.
         """
         self._add(kernel, arguments, "output")
 
@@ -333,8 +334,8 @@ class Builder:
             return getattr(self._block, name)
         if name in ("t", "dt"):
             return getattr(self, name)
-        if name == "t_step":
-            return self._program.flow.t_step
+        if name in ("t_step", "switching"):
+            return getattr(self._program.flow, name)
         raise DiagramError(
             f"The kernel '{kernel.name}' takes '{name}', which is no port, state or parameter."
             + suggest(name, [*self._slots, *self._block.declared])

@@ -48,6 +48,8 @@ class Flow:
     #: Whether there is anything to do between samples.
     active: bool = False
     substeps: int = 1
+    #: Whether the runs of an ensemble may each take their own steps.
+    steps_differ: bool = False
 
     #: When the present step began. At a sample it is the time.
     t_step: Slot = field(default_factory=lambda: _clock("step start"))

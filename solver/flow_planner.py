@@ -89,6 +89,19 @@ def plan_flow(program: Program) -> None:
         program.alarms.append(Alarm(flow.chattered, _chatter_warning(flow.guards.values())))
 
 
+def mark_per_run(program: Program) -> None:
+    """Mark what differs between runs. If the steps do, so does all that the solver computes."""
+    flow, calls = program.flow, program.all_calls() + couplings(program)
+    schedule.mark_per_run(calls)
+    steering = flow.horizons + (flow.storages() if program.options.adaptive else [])
+    flow.steps_differ = any(storage.per_run for storage in steering)
+    if flow.steps_differ:
+        remembered = (slot.storage for call in flow.traces for slot in call.written())
+        for storage in (*flow.groups()[0], *flow.latches, *remembered):
+            storage.per_run = True
+        schedule.mark_per_run(calls)
+
+
 def _moving(program: Program) -> list[Storage]:
     """The storage that the solver changes between samples."""
     flow = program.flow

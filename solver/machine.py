@@ -91,6 +91,10 @@ class Machine:
     def leave_sample(self) -> None:
         """The other half: move the clock and the continuous states on to the next sample."""
         self._tick[0] += 1
+        self.reach_sample()
+
+    def reach_sample(self) -> None:
+        """After `advance`: bring the clock and the continuous states up to the present tick."""
         self.arena.view(self.program.time)[...] = self.tick * self.program.netlist.dt
         if self.integrator and loop.run_calls(self.integrator.row, self.tick) >= 0:
             raise self._row_failure(-1)

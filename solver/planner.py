@@ -7,7 +7,7 @@ import math
 from cascadence.models.errors import CascadenceError
 from cascadence.solver import schedule
 from cascadence.solver.builder import Builder
-from cascadence.solver.flow_planner import couplings, plan_flow
+from cascadence.solver.flow_planner import couplings, mark_per_run, plan_flow
 from cascadence.solver.netlist import Netlist, Pin, blame, find_signal
 from cascadence.solver.options import RunOptions
 from cascadence.solver.program import Program
@@ -45,7 +45,10 @@ def plan(netlist: Netlist, options: RunOptions, *, prune: bool = False) -> Progr
     program.flow.traces = [call for call in calls if call.role == "trace" and call in kept]
     with netlist.located():
         plan_flow(program)
-    schedule.mark_per_run(program.all_calls() + couplings(program))
+    if program.flow.traces and program.flow.substeps != (options.substeps or 1):
+        # Histories were sized before the poles had said how many steps there would be.
+        return plan(netlist, options.with_values(substeps=program.flow.substeps), prune=prune)
+    mark_per_run(program)
     return program
 
 

@@ -89,6 +89,11 @@ def like(*sources: Any) -> ShapeRule:
     return rule
 
 
+def filled(value: Any, shape: Shape) -> Any:
+    """A parameter in the shape that `like` gave it, with a single value repeated."""
+    return np.broadcast_to(np.ravel(value)[0] if np.size(value) == 1 else value, shape)
+
+
 def numbered(count: int, stem: str = "u") -> list[str]:
     """Port names u1, u2, ..."""
     return [f"{stem}{i + 1}" for i in range(count)]

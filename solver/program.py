@@ -42,8 +42,8 @@ class Program:
     run_counts: dict[str, int] = field(default_factory=dict)
     natural_lengths: list[int] = field(default_factory=list)
     flow: Flow = field(default_factory=Flow)
-    #: State whose rows are a ring, with the state that says which row is the oldest.
-    rings: dict[Storage, Storage] = field(default_factory=dict)
+    #: State whose rows are a ring, with their width and the state that says which is the oldest.
+    rings: dict[Storage, tuple[int, Storage]] = field(default_factory=dict)
 
     def all_calls(self) -> list[Call]:
         return self.start_calls + self.calls + self.flow.traces
@@ -59,12 +59,7 @@ class Program:
     @property
     def runs_together(self) -> bool:
         """Whether several runs can be stepped side by side, sharing one clock."""
-        flow = self.flow
-        steered = flow.calls + flow.traces if self.options.adaptive or flow.horizons else []
-        own_steps = any(call.per_run for call in steered) or (
-            self.options.adaptive and any(state.x.storage.per_run for state in flow.states)
-        )
-        return not self.stops and not own_steps
+        return not self.stops and not self.flow.steps_differ
 
     def length(self) -> int:
         """The number of samples to compute, checked against the data that the blocks hold."""

@@ -20,7 +20,7 @@ FINE, CALL_FAILED, TRACE_FAILED, STEP_TOO_SMALL, TOO_MANY_STEPS = range(5)
 NEXT_STEP, LAST_EVENT = range(2)
 
 # Each row is a stage after the first: its time, then its weights. The last row is the solution.
-_TABLEAUS = {
+_TABLEAUS: dict[str, list[list[float]]] = {
     "euler": [[1, 1]],
     "rk4": [[1 / 2, 1 / 2], [1 / 2, 0, 1 / 2], [1, 0, 0, 1], [1, 1 / 6, 1 / 3, 1 / 3, 1 / 6]],
     # Dormand and Prince's pair of orders 5 and 4.

@@ -1,0 +1,126 @@
+"""Linear blocks without noise: state space and transfer functions, in s or in z."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from cascadence.models.arrays import Array, Floats, as_vector, dense
+from cascadence.models.errors import DiagramError, counted
+from cascadence.models.linear import LinearModel
+from cascadence.models.spec import param
+from cascadence.solver import linalg
+from cascadence.solver.block import Block
+from cascadence.solver.builder import Builder
+from cascadence.solver.ports import Input, Output, Ports
+from cascadence.solver.slots import Slot
+
+
+def linear_states(b: Builder, model: LinearModel, x0: Floats) -> tuple[Slot, Slot]:
+    """Declare a model's state, and its derivative or next value. `linear_equations` fills them."""
+    if not model.continuous:
+        return b.state("state", x0), b.scratch(x0.size)
+    b.has_poles(np.linalg.eigvals(dense(model.A)))
+    return b.continuous("state", x0)
+
+
+def linear_equations(b: Builder, model: LinearModel, x: Slot, change: Slot) -> None:
+    """y = C x + D u and change = A x + B u"""
+    b.call(linalg.multiply, A=model.C, u=x)
+    if model.D.any():
+        b.call(linalg.multiply_add, A=model.D)
+    b.call(linalg.multiply, A=model.A, u=x, y=change)
+    if model.n_inputs:
+        b.call(linalg.multiply_add, A=model.B, y=change)
+
+
+def build_linear(b: Builder, model: LinearModel, x0: Floats) -> None:
+    """A continuous model that is given a sample time becomes its zero-order-hold equivalent."""
+    if model.continuous and b.held:
+        model = model.discretize(b.dt)
+    x, change = linear_states(b, model, x0)
+    linear_equations(b, model, x, change)
+    if not model.continuous:
+        b.call(linalg.assign, u=change, y=x)
+
+
+class StateSpace(Block):
+    """dx/dt = A x + B u and y = C x + D u; x[k+1] on the left if it is not continuous.
+
+    A continuous one that is given a sample time becomes its zero-order-hold equivalent.
+    """
+
+    A: Array = param("State matrix, n x n.")
+    B: Array = param("Input matrix, n x m.")
+    C: Array | None = param("Output matrix, p x n. Default: every state.", None)
+    D: Array | None = param("Feedthrough, p x m. Default: none.", None)
+    x0: Array = param("Initial state.", 0.0)
+    continuous: bool = param("Continuous time.", True)
+
+    @cached_property
+    def model(self) -> LinearModel:
+        """The same system as a LinearModel."""
+        return LinearModel(self.A, self.B, self.C, self.D, continuous=self.continuous)
+
+    def validate(self) -> None:
+        self.normalize(x0=as_vector(self.x0, self.model.n_states, "x0"))
+
+    def ports(self) -> Ports:
+        m = self.model.n_inputs
+        inputs = {"u": Input(m, f"'{{block}}' has {counted(m, 'column')} in B.")} if m else {}
+        return {**inputs, "y": Output(self.model.n_outputs)}
+
+    def build(self, b: Builder) -> None:
+        build_linear(b, self.model, self.x0)
+
+
+class TransferFunction(Block):
+    """y = num(s) / den(s) u, from rest; in z if it is not continuous.
+
+    A continuous one that is given a sample time becomes its zero-order-hold equivalent.
+    """
+
+    num: Array = param("Coefficients of the numerator, highest power first.")
+    den: Array = param("Coefficients of the denominator, highest power first.")
+    continuous: bool = param("In s, not in z.", True)
+
+    def validate(self) -> None:
+        for name in ("num", "den"):
+            values = getattr(self, name)
+            if values.squeeze().ndim > 1 or not values.size:
+                raise DiagramError(
+                    f"TransferFunction: {name} must be a list of numbers. For several inputs or "
+                    "outputs use a StateSpace.",
+                    at=name,
+                )
+            leading = np.trim_zeros(values.ravel(), "f")
+            self.normalize(**{name: leading if leading.size else np.zeros(1)})
+        if not self.den.any():
+            raise DiagramError("TransferFunction: den is zero.", at="den")
+        if self.num.size > self.den.size:
+            remedy = "Add a fast pole to den." if self.continuous else "It would need the future."
+            raise DiagramError(
+                f"TransferFunction: num has degree {self.num.size - 1}, above the "
+                f"{self.den.size - 1} of den. {remedy}",
+                at="num",
+            )
+
+    def ports(self) -> Ports:
+        why = "For several inputs use a StateSpace, or one TransferFunction for each."
+        return {"u": Input(1, why), "y": Output(1)}
+
+    def build(self, b: Builder) -> None:
+        n = self.den.size - 1
+        den = self.den / self.den[0]
+        num = np.pad(self.num, (n + 1 - self.num.size, 0)) / self.den[0]
+        if not n:
+            b.sampled = not self.continuous
+            b.call(linalg.multiply, A=num.reshape(1, 1))
+            return
+        # The observer form: its first state is the output, so tolerances are in the output's units.
+        A = np.eye(n, k=1)
+        A[:, 0] = -den[1:]
+        B = num[1:] - num[0] * den[1:]
+        model = LinearModel(A, B, np.eye(1, n), num[0], continuous=self.continuous)
+        build_linear(b, model, np.zeros(n))
