@@ -48,9 +48,9 @@ from .blocks.transfer import StateSpace as StateSpace
 from .blocks.transfer import TransferFunction as TransferFunction
 from .diagrams.diagram import Diagram as Diagram
 from .diagrams.files.reader import load as load
+from .diagrams.linearization import linearize as linearize
 from .diagrams.live import Simulation as Simulation
 from .diagrams.live import resume as resume
-from .diagrams.linearization import linearize as linearize
 from .diagrams.pictures.charts import plot_bars as plot_bars
 from .diagrams.pictures.charts import plot_bode as plot_bode
 from .diagrams.pictures.charts import plot_hankel as plot_hankel
