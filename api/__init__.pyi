@@ -65,6 +65,8 @@ from .diagrams.studies.accuracy import nees as nees
 from .diagrams.studies.accuracy import nis as nis
 from .diagrams.studies.accuracy import rmse as rmse
 from .diagrams.studies.exact_error import exact_error as exact_error
+from .diagrams.studies.fit import fit as fit
+from .diagrams.studies.smoother import smooth as smooth
 from .diagrams.subsystem import Subsystem as Subsystem
 from .models.arrays import Array as Array
 from .models.errors import AlgebraicLoopError as AlgebraicLoopError
