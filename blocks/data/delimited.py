@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from cascadence.blocks.data import layout
-from cascadence.blocks.data.numbers import decimal_marks, markers
+from cascadence.blocks.data.numbers import decimal_marks, markers, presumed_mark
 from cascadence.blocks.data.options import Reading
 from cascadence.blocks.data.table import MAX_COLUMNS, Table, check_size
 from cascadence.models.errors import DataError, counted
@@ -31,9 +31,9 @@ def read_delimited(reading: Reading) -> Table:
     data = _as_utf8(reading.path.read_bytes(), name, reading.encoding)
     delimiter = reading.delimiter and reading.delimiter.replace("\\t", "\t")
     skipped = max((reading.header or 0) - 1, 0)
-    if declared := re.match(rb'"?sep=([\t -~])"?[,;]*\n', data, re.IGNORECASE):
+    if declared := re.match(rb'"?sep=([\t -~])"?[,;]*\r?\n', data, re.IGNORECASE):
         delimiter, skipped = delimiter or declared[1].decode(), max(skipped, 1)
-    data = _without_lines(data, skipped)
+    data = data[_line_start(data, skipped) :]
     head = _head(data)
     delimiter = delimiter or _find_delimiter(name, head, reading)
     rows = [_cells(line, delimiter) for line in head]
@@ -45,55 +45,60 @@ def read_delimited(reading: Reading) -> Table:
     while found.first < len(rows) and not rows[found.first] and head[found.first].strip():
         found.first += 1
 
-    body = _without_lines(data, found.first)
-    sample = [row for row in rows[found.first :] if row]
+    start = _line_start(data, found.first)
+    sample = [row for row in rows[found.first :] if row][:200]
     first_line = skipped + found.first + 1
+    marks = decimal_marks(cell for row in sample for cell in row)
     width = len(sample[0]) if sample else 1
-    if width == 1:
+    if width == 1 and b'"' in data:
         # Writers put quotes around the empty cell of a single column, to tell it from a blank.
-        body = re.sub(rb'(?m)^""$', b"NaN", body)
-    texts = _split_regular(body, delimiter, width) if width >= len(found.names) - 1 else None
-    if texts is not None and not any(found.names[width:]):
-        lines = np.arange(first_line, first_line + len(texts[0]))
+        data, start = re.sub(rb'(?m)^""\r?$', b"NaN", data[start:]), 0
+    texts = None
+    if not any(found.names[width:]):
+        mark = reading.decimal or presumed_mark(marks, delimiter, ".")
+        plain = _plain_columns(sample, mark) if mark and not reading.time_format else []
+        texts = _split_regular(data, start, delimiter, width, plain, mark or ".")
+    if texts is None:
+        texts, lines = _split_any(name, data[start:], delimiter, first_line, found, reading.rows)
     else:
-        texts, lines = _split_any(name, body, delimiter, first_line, found, reading.rows)
+        lines = np.arange(first_line, first_line + len(texts[0]))
     table = layout.assemble(name, found, texts, lines, reading)
-    table.marks = decimal_marks(cell for row in sample[:200] for cell in row)
-    table.delimiter = delimiter
+    table.marks, table.delimiter = marks, delimiter
     return table
 
 
 def _as_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
-    """UTF-8 with newlines between the lines, and one after the last."""
+    """UTF-8 in which every line ends in LF or CRLF, as far as its head shows."""
     if encoding or not data.isascii() or b"\0" in data:
         text = decode(data, name, encoding, "give `encoding`, such as 'cp1251' or 'shift_jis'")
         data = text.encode(errors="replace")
-    if b"\r" in data:
+    if data.count(b"\r", 0, _HEAD_BYTES) != data.count(b"\r\n", 0, _HEAD_BYTES + 1):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data:
         # Padding goes. Within a cell a zero byte is damage, and stays to be refused.
-        data = re.sub(rb"(?<!\0)\0+(?=[\n,;\t\"]|\Z)", b"", data)
-    if not data.endswith(b"\n") or data[-2:-1] in b"\n \x1a":
-        data = data.rstrip(b"\n \x1a") + b"\n"
+        data = re.sub(rb"(?<!\0)\0+(?=[\r\n,;\t\"]|\Z)", b"", data)
+    tail = data[-4:]
+    if tail.removeprefix(tail.rstrip(b"\r\n \x1a")) not in (b"\n", b"\r\n") or len(data) < 3:
+        data = data.rstrip(b"\r\n \x1a") + b"\n"
     if data == b"\n":
         raise DataError(f"{name} is empty.")
     return data
 
 
-def _without_lines(data: bytes, count: int) -> bytes:
+def _line_start(data: bytes, index: int) -> int:
     start = 0
-    for _ in range(count):
+    for _ in range(index):
         start = data.find(b"\n", start) + 1
         if not start:
-            return b""
-    return data[start:]
+            return len(data)
+    return start
 
 
 def _head(data: bytes) -> list[str]:
     lines: list[str] = []
     source = io.BytesIO(data)
     for line in islice(source, layout.HEAD):
-        lines.append(line.decode().rstrip("\n"))
+        lines.append(line.decode().rstrip("\r\n"))
         if source.tell() > _HEAD_BYTES and len(lines) > 10:
             break
     return lines
@@ -118,7 +123,7 @@ def _find_delimiter(name: str, head: list[str], reading: Reading) -> str:
     """The delimiter that leaves the most digits in cells that are numbers or times."""
     gaps = markers(reading)
     # The top and the bottom of the head show enough, and there are several ways to try.
-    lines = head if len(head) <= 200 else head[:150] + head[-50:]
+    lines = head if len(head) <= 160 else head[:130] + head[-30:]
     scores, runs = {}, {}
     for delimiter in ("\t", ";", "|", ",", " ", _NONE):
         if delimiter != _NONE and not any(delimiter in line for line in lines):
@@ -127,7 +132,8 @@ def _find_delimiter(name: str, head: list[str], reading: Reading) -> str:
         shapes = [layout.kinds(row, gaps) for row in rows]
         run = layout.main_run(shapes)
         split = sum(len(rows[i]) > 1 for i in run)
-        above = [line for line in lines[: run[0] if run else 1] if line.strip()]
+        top = lines[: run[0] if run and not reading.header else 1]
+        above = [line for line in top if line.strip()]
         titled = bool(above) and len(_cells(above[-1], delimiter)) > 1
         regular = len({len(rows[i]) for i in run}) == 1
         if delimiter == " " and not (split and regular):
@@ -153,26 +159,49 @@ def _find_delimiter(name: str, head: list[str], reading: Reading) -> str:
     )
 
 
-def _split_regular(body: bytes, delimiter: str, width: int) -> list[Any] | None:
-    """The columns, at full speed, if each line is a row of this width."""
-    if delimiter == " " or (b'"' in body and b' "' in body):
+def _plain_columns(sample: list[list[str]], mark: str) -> list[int]:
+    """The columns that begin with nothing but numbers as a program would write them."""
+    plain = re.compile(rf" *(?:[-+]?\d+(?:[{mark}]\d*)?(?:e[-+]?\d+)?|nan)? *", re.IGNORECASE)
+    columns = enumerate(zip(*sample, strict=False))
+    return [
+        j for j, cells in columns if "".join(cells).strip() and all(map(plain.fullmatch, cells))
+    ]
+
+
+def _split_regular(
+    data: bytes, start: int, delimiter: str, width: int, plain: list[int], mark: str
+) -> list[Any] | None:
+    """The columns, at full speed, if each line from byte `start` on is a row of this width.
+
+    The `plain` ones come as numbers if they stay plain to the end, and the others as text.
+    """
+    if delimiter == " " or (data.find(b'"', start) >= 0 and data.find(b' "', start) >= 0):
         return None
-    if any(mark in body and re.search(b"(?m)^" + mark, body) for mark in (b"#", b"%", b"/")):
-        return None
-    names = [str(j) for j in range(width)]
+    for comment in (b"#", b"%", b"/") if 0 not in plain else ():
+        if comment in data and data.find(b"\n" + comment, max(start - 1, 0)) >= 0:
+            return None
+    body = memoryview(data)[start:]
+    types = {str(j): pa.string() for j in range(width)} | {str(j): pa.float64() for j in plain}
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ReadOptions(column_names=list(types)),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=width > 1),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+                column_types=types, null_values=[""], decimal_point=mark, check_utf8=False
             ),
         )
     except pa.ArrowInvalid:
-        return None
-    line_ends = np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))
-    return list(table.columns) if table.num_rows == line_ends else None
+        return _split_regular(data, start, delimiter, width, [], mark) if plain else None
+    # Only then is a row's line known from its position.
+    return list(table.columns) if table.num_rows == _count_lines(body) else None
+
+
+def _count_lines(body: memoryview) -> int:
+    """Several times faster than bytes.count, in pieces that stay in the processor's cache."""
+    codes, piece = np.frombuffer(body, np.uint8), 2**18
+    starts = range(0, len(codes), piece)
+    return sum(int(np.count_nonzero(codes[i : i + piece] == ord("\n"))) for i in starts)
 
 
 def _split_any(
@@ -216,7 +245,7 @@ def _is_data(row: list[str]) -> bool:
 def _numbered_rows(
     name: str, body: bytes, delimiter: str, first_line: int
 ) -> Iterator[tuple[int, list[str]]]:
-    reader = _rows(io.StringIO(body.decode()), delimiter)
+    reader = _rows(io.StringIO(body.decode(), newline=None), delimiter)
     line = first_line
     try:
         for row in reader:

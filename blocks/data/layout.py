@@ -25,9 +25,12 @@ from cascadence.models.errors import DataError, counted
 HEAD = 1000
 Row: TypeAlias = Sequence[str]
 
+_PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]*)?")
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4}"
 _CLOCK = r"-?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]m)?(?: ?(?:z|utc|[-+]\d\d:?\d\d))?"
 _TIME = re.compile(rf"(?:{_DATE}|\d+ days?)(?:(?:t|,? +){_CLOCK})?|{_CLOCK}|[\d.]+ ?(?:[nuµm]?s|h)")
+# What stands where a calculation failed is a bad value, and must not pass for a name.
+_FAILED = re.compile(r"[-+]?inf(?:inity)?|#[a-z/0]+[!?]|#{3,}")
 _SYMBOL = (
     r"(?:[pnuµμmcdhkMG]?(?:[smgAVWKNJFHTClLΩS%°-]|Hz|Pa|bar|[Oo]hms?|Ah|Wh|Nm|rad|mol)|°[CF]|℃"
     rf"|deg ?[CF]?|rpm|dB|ppm|psi|[Vv]olts?|[Aa]mps?|units?|(?i:{'|'.join(UNITS)}))\^?-?[\d²³]?"
@@ -51,14 +54,18 @@ class Layout:
 
 def kinds(row: Row, gaps: frozenset[str]) -> str:
     """A letter for each cell: v for a value (a number or a time), t for text, or a space."""
-    comment = bool(row and COMMENT.match(row[0].lstrip()))
+    if row and COMMENT.match(row[0].lstrip()):
+        return "".join("t" if cell.strip() else " " for cell in row)
+    return "".join(
+        ["v" if _PLAIN.fullmatch(cell) and cell not in gaps else _kind(cell, gaps) for cell in row]
+    )
 
-    def kind(cell: str) -> str:
-        if cell in gaps:
-            return " "
-        return "v" if not comment and (is_number(cell) or _TIME.fullmatch(cell)) else "t"
 
-    return "".join(kind(tidied(cell)) for cell in row)
+def _kind(cell: str, gaps: frozenset[str]) -> str:
+    cell = tidied(cell)
+    if cell in gaps:
+        return " "
+    return "v" if is_number(cell) or _TIME.fullmatch(cell) or _FAILED.fullmatch(cell) else "t"
 
 
 def main_run(shapes: Sequence[str]) -> list[int]:
@@ -102,11 +109,14 @@ def find_layout(name: str, head: Sequence[Row], lines: Sequence[int], reading: R
         fullest = max((seen[i].count("v") for i in run), default=0)
         full = next((i for i, s in enumerate(seen) if s.count("v") >= fullest > 0), len(head))
         header, top = _find_header(head, shapes, seen, full, run, reading)
-        if header is not None and "v" in seen[header] and not rows_naming([head[header]], reading):
-            notes.append(
-                f"line {lines[header]} has both text and numbers, and was taken for the column "
-                "names. Give `header` to settle it."
-            )
+        if header is not None and not (rows_naming([head[header]], reading)):
+            # With nothing else to go by, a bad first value looks like a name.
+            stacked = header > 0 and seen[header - 1] == seen[header] == "t"
+            if "v" in seen[header] or (stacked and len(head[header]) == 1):
+                notes.append(
+                    f"line {lines[header]} may be names or data, and was taken for names. "
+                    "Give `header` to settle it."
+                )
     if header is None:
         return Layout(top, [], [], notes)
 
@@ -114,9 +124,11 @@ def find_layout(name: str, head: Sequence[Row], lines: Sequence[int], reading: R
     for index in range(first, len(head)):
         if "v" in seen[index] or not run:
             break
-        if _is_units(head[index]) and "t" in shapes[index]:
+        if _is_units(head[index]) and "".join(head[index]).strip():
             units = [cell.strip().strip("[]()") for cell in head[index]]
-        elif "t" not in seen[index] and not "".join(head[index]).strip():
+            if "t" not in shapes[index]:
+                notes.append(f"line {lines[index]} has only dashes, and was taken for units.")
+        elif not "".join(head[index]).strip():
             continue
         elif "t" not in seen[index] or len(head[header]) == 1:
             break
@@ -152,7 +164,8 @@ def _find_header(
     if above and covers(above[-1]):
         has_units = len(above) > 1 and covers(above[-2]) and _is_units(head[above[-1]])
         return above[-2 if has_units and above[-2] == above[-1] - 1 else -1], top
-    if top < full and "t" in seen[top]:
+    # Names may be numbers, as in "t,1,2".
+    if top < full and seen[top].startswith("t"):
         return top, top
     return None, top
 
@@ -184,27 +197,32 @@ def assemble(
     reading: Reading,
     stored: list[Floats] | None = None,
 ) -> Table:
-    """The table from the cells below the header, without its blank rows and its footer."""
+    """The table from Arrow columns of text or numbers, without its blank rows and its footer."""
     table = Table(name, [], notes=layout.notes)
     keep = _data_rows(table, texts, lines, reading)
-    table.lines = lines[keep]
+    table.lines = lines if len(keep) == len(lines) else lines[keep]
     for j, text in enumerate(texts):
-        load = partial(text.slice, 0) if len(keep) == len(lines) else partial(text.take, keep)
+        load = partial(_kept, text, keep)
         title, unit = ("".join(row[j : j + 1]) for row in (layout.names, layout.units))
         table.columns.append(Column(title, load, unit, stored[j][keep] if stored else None))
-    for column in table.columns[len(layout.names) :] if layout.names else ():
-        if _filled(column.cells).any():
+    for j in range(len(layout.names), len(texts)) if layout.names else ():
+        if (beyond := _filled(texts[j])[keep]).any():
             problem = (
                 f"is beyond the {counted(len(layout.names), 'name')} of the header. Put quotes "
                 "around cells that hold the delimiter, or give `delimiter` or `header`."
             )
-            raise table.cell_error(column, int(_filled(column.cells).argmax()), problem)
+            raise table.cell_error(table.columns[j], int(beyond.argmax()), problem)
     return table
+
+
+def _kept(cells: Any, keep: NDArray[np.intp]) -> Any:
+    cells = cells if len(keep) == len(cells) else cells.take(keep)
+    return cells if cells.type == "string" else cells.to_numpy()
 
 
 def _data_rows(table: Table, texts: list[Any], lines: Any, reading: Reading) -> NDArray[np.intp]:
     used = np.zeros(len(lines), dtype=bool)
-    for text in texts:
+    for text in sorted(texts, key=lambda cells: cells.type == "string"):
         if not used.all():
             used |= _filled(text)
     keep = np.flatnonzero(used)
@@ -234,7 +252,9 @@ def _data_rows(table: Table, texts: list[Any], lines: Any, reading: Reading) -> 
 
 
 def _is_footer(texts: list[Any], row: int, first: int) -> bool:
-    cells, model = ([tidied(text[int(i)].as_py()) for text in texts] for i in (row, first))
+    cells, model = (
+        [tidied(text[int(i)].cast("string").as_py() or "") for text in texts] for i in (row, first)
+    )
     # A word that the first row has too is a label of the data.
     if any(
         _SUMMARY.fullmatch(c) and not _SUMMARY.match(m) for c, m in zip(cells, model, strict=True)
@@ -246,4 +266,6 @@ def _is_footer(texts: list[Any], row: int, first: int) -> bool:
 
 
 def _filled(text: Any) -> NDArray[np.bool_]:
+    if text.type != "string":
+        return np.asarray(text.is_valid()) if text.null_count else np.ones(len(text), dtype=bool)
     return np.asarray(pc.not_equal(pc.utf8_trim_whitespace(text), ""))

@@ -110,8 +110,9 @@ def _log(table: Table, reading: Reading) -> Log:
     times = None
     if clock:
         times = to_seconds(table, clock, reading)
-        order = _in_order(table, times, reading)
-        if order.size < times.size or (np.diff(order) < 0).any():
+        order: Any = range(len(times))
+        if np.isnan(times[0]) or not (times[1:] >= times[:-1]).all():
+            order = _in_order(table, times, reading)
             times, values = times[order], values[order]
         _note_steps(table, times, order, reading)
     values = filled(
@@ -184,7 +185,7 @@ def _note_steps(table: Table, times: Floats, rows: Any, reading: Reading) -> Non
                 else "the last counts."
             )
         )
-    rising = steps[~repeated]
+    rising = steps[~repeated] if repeated.any() else steps
     if is_uneven(rising):
         usual = np.median(rising)
         note = (

@@ -121,11 +121,8 @@ def _parsed(table: Table, column: Column, reading: Reading) -> Floats:
     text = column.cells
     if column.stored is not None:
         text = pc.if_else(np.isnan(column.stored), text, "")
-    values = None
-    if (reading.decimal or _presumed_mark(table, ".")) == ".":
-        values = _plain(text)
-    elif (reading.decimal or _presumed_mark(table, ",")) == "," and not _has(text, "."):
-        values = _plain(pc.replace_substring(text, ",", "."))
+    mark = reading.decimal or presumed_mark(table.marks, table.delimiter, ".")
+    values = _plain(text) if mark == "." else None
     if values is None:
         values = _any_style(table, column, _tidied_column(text), reading)
     if column.stored is not None:
@@ -133,12 +130,12 @@ def _parsed(table: Table, column: Column, reading: Reading) -> Floats:
     return values
 
 
-def _presumed_mark(table: Table, seen: str) -> str | None:
+def presumed_mark(marks: frozenset[str], delimiter: str | None, seen: str) -> str | None:
     """The decimal mark for cells such as 1.234 or 1,234, in which `seen` could be either kind."""
-    if len(table.marks) == 1:
-        return next(iter(table.marks))
+    if len(marks) == 1:
+        return next(iter(marks))
     # Semicolons are the sign of a country where points may group thousands.
-    return "." if seen == "." and not table.marks and table.delimiter != ";" else None
+    return "." if seen == "." and not marks and delimiter != ";" else None
 
 
 def _plain(text: Any) -> Floats | None:
@@ -164,7 +161,8 @@ def _any_style(table: Table, column: Column, text: Any, reading: Reading) -> Flo
     if mark is None and fits["."].all() and fits[","].all():
         doubtful = matches(text, ".*[.,].*")
         row = int(doubtful.argmax())
-        mark = _presumed_mark(table, "," if _has(text, ",") else ".") if doubtful.any() else "."
+        seen = "," if "," in text[row].as_py() else "."
+        mark = presumed_mark(table.marks, table.delimiter, seen) if doubtful.any() else "."
         if mark is None:
             problem = "may have a decimal mark or a thousands separator. Give decimal='.' or ','."
             raise table.cell_error(column, row, problem)
@@ -200,7 +198,3 @@ def _tidied_column(text: Any) -> Any:
 
 def among(text: Any, choices: Iterable[str]) -> NDArray[np.bool_]:
     return np.asarray(pc.is_in(text, pa.array(list(choices))))
-
-
-def _has(text: Any, part: str) -> bool:
-    return bool(pc.any(pc.match_substring(text, part)).as_py())

@@ -14,7 +14,7 @@ MAX_NUMBERS = 2**28
 
 
 def is_uneven(steps: Floats) -> bool:
-    if not steps.size:
+    if not steps.size or np.ptp(steps) <= 2 * JITTER * steps.min():
         return False
     usual = np.median(steps)
     return bool(np.abs(steps - usual).max() > 2 * JITTER * usual)
@@ -41,7 +41,7 @@ def filled(values: Floats, times: Floats, fill: Fill | None) -> Floats:
 
 def can_leave_gaps(times: Floats, reading: Reading) -> bool:
     """Whether `resampled` may give NaN, at some dt, for rows that have none."""
-    early = reading.start is not None and reading.start < times[0]
+    early = reading.start is not None and bool(reading.start < times[0])
     apart = reading.max_gap is not None and bool(_too_far_apart(times, reading.max_gap).any())
     return reading.fill is None and (reading.resample == "sparse" or early or apart)
 

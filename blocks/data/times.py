@@ -61,7 +61,7 @@ def to_seconds(table: Table, columns: list[Column], reading: Reading) -> Floats:
     if not column.is_text:
         return _in_seconds(table, column, reading)
     text = pc.utf8_trim_whitespace(column.cells)
-    absent = among(pc.utf8_lower(text), markers(reading))
+    absent = among(pc.ascii_lower(text), markers(reading))
     first = text[int(absent.argmin())].as_py()
     if not reading.time_format and not re.search(
         r"\d[:/]\d|\d[-.]\d+[-.]\d|[a-df-zµ]", first, re.I
@@ -99,11 +99,10 @@ def _joined(table: Table, columns: list[Column]) -> Column:
 def _in_seconds(table: Table, column: Column, reading: Reading) -> Floats:
     values = to_numbers(table, column, reading)
     unit = reading.time_unit or _stated_unit(table, column)
-    known = np.flatnonzero(~np.isnan(values))
-    if unit is None and known.size:
-        for low, high, what in _DOUBTFUL:
-            if low <= np.nanmin(values) and np.nanmax(values) <= high:
-                raise table.cell_error(column, known[0], f"may be {what}, or else time_unit='s'.")
+    row = int(np.isnan(values).argmin())
+    for low, high, what in _DOUBTFUL if unit is None else ():
+        if low <= values[row] and low <= np.nanmin(values) and np.nanmax(values) <= high:
+            raise table.cell_error(column, row, f"may be {what}, or else time_unit='s'.")
     size = UNITS[unit or "s"]
     # Dividing by 1000 rounds once; multiplying by 0.001 rounds twice.
     return values * size if size >= 1 else values / round(1 / size)
