@@ -35,6 +35,8 @@ def read_delimited(reading: Reading) -> Table:
         delimiter, skipped = delimiter or declared[1].decode(), max(skipped, 1)
     data = data[_line_start(data, skipped) :]
     head = _head(data)
+    if not head:
+        raise DataError(f"{name} ends before line {skipped + 1}.")
     delimiter = delimiter or _find_delimiter(name, head, reading)
     rows = [_cells(line, delimiter) for line in head]
     # A name in quotes may go on over the end of its line.
@@ -50,6 +52,8 @@ def read_delimited(reading: Reading) -> Table:
     first_line = skipped + found.first + 1
     marks = decimal_marks(cell for row in sample for cell in row)
     width = len(sample[0]) if sample else 1
+    if delimiter == " " and sample and len(found.names) > max(map(len, sample)):
+        found.names = _spaced_names(name, head[: found.first], found, width)
     if width == 1 and b'"' in data:
         # Writers put quotes around the empty cell of a single column, to tell it from a blank.
         data, start = re.sub(rb'(?m)^""\r?$', b"NaN", data[start:]), 0
@@ -135,27 +139,47 @@ def _find_delimiter(name: str, head: list[str], reading: Reading) -> str:
         top = lines[: run[0] if run and not reading.header else 1]
         above = [line for line in top if line.strip()]
         titled = bool(above) and len(_cells(above[-1], delimiter)) > 1
-        regular = len({len(rows[i]) for i in run}) == 1
-        if delimiter == " " and not (split and regular):
-            continue
+        if delimiter == " ":
+            # Blanks are also in dates, in names and between thousands.
+            widths = [len(rows[i]) for i in run]
+            named = widths.count(len(_cells(above[-1], " "))) if titled else 0
+            if not split or (len(set(widths)) > 1 and 2 * named <= len(run)):
+                continue
         if delimiter == _NONE or 2 * split > len(run) or (titled and (split or not run)):
             values = (c for i in run for c, k in zip(rows[i], shapes[i], strict=True) if k == "v")
             scores[delimiter] = sum(map(str.isdigit, "".join(values)))
             runs[delimiter] = run, above, titled
     best = max(scores, key=lambda delimiter: scores[delimiter])
     run, above, titled = runs[best]
-    if best != "," or scores[best] > scores[_NONE] or titled:
+    if best not in ", " or scores[best] > scores[_NONE] or not run:
         return best
-    # Each line is two cells, or one number with a comma in it.
-    if any(isinstance(key, int) and key > 0 for key in reading.keys):
-        return best
-    if reading.decimal == "," or (above and not layout.COMMENT.match(above[-1])):
+    # Each line is several cells, or one number with a comma or a space in it.
+    title = above[-1] if above and not layout.COMMENT.match(above[-1]) else None
+    if title and layout.rows_naming([[title]], reading):
         return _NONE
-    if reading.decimal == ".":
+    if titled or any(isinstance(key, int) and key > 0 for key in reading.keys):
         return best
+    if best == " " and not title:
+        return best
+    if best == "," and (title or reading.decimal):
+        return _NONE if title or reading.decimal == "," else best
+    single = "decimal=','" if best == "," else "the column's name"
     raise DataError(
-        f"{name}: {lines[run[0]]!r} may be one number or several. Give delimiter=',' for "
-        "several, or decimal=',' for one with a decimal comma."
+        f"{name}: {lines[run[0]]!r} may be one number or several. Give delimiter={best!r} for "
+        f"several, or {single} for one."
+    )
+
+
+def _spaced_names(name: str, lines: list[str], found: layout.Layout, width: int) -> list[str]:
+    """The names above cells that are parted by blanks, when the names have blanks of their own."""
+    line = next((line for line in reversed(lines) if found.names[-1] in line), "")
+    line = line.strip().lstrip("#%/ ")
+    for between in (r"\s+(?![\s(\[])", r"\s{2,}|\t"):
+        if len(names := re.split(between, line)) == width:
+            return names
+    raise DataError(
+        f"{name}: the header {line!r} has more words than the {counted(width, 'column')} below "
+        "it. Put quotes around names that have spaces."
     )
 
 

@@ -37,9 +37,11 @@ _SYMBOL = (
 )
 _UNIT = re.compile(rf"\[.*\]|\(.*\)|(?:1/)?{_SYMBOL}(?:[/·* ]{_SYMBOL}){{0,3}}")
 _SUMMARY = re.compile(
-    r"(?:grand |sub)?(?:totals?|totale|sum|summe|gesamt|somme|suma|mean|average|avg)\b.{0,12}"
+    r"(?:grand |sub)?(?:totals?|totale|sum|summe|gesamt|somme|suma|mean|average|avg"
+    r"|max|maximum|min|minimum)\b.{0,12}"
 )
-COMMENT = re.compile(r"(?:#(?!N/A|[A-Z]+(?:/0)?[!?]|#+$)|%|//)")
+# Not a label such as #1, nor a spreadsheet's #N/A or #REF!.
+COMMENT = re.compile(r"(?:#(?!\d|N/A|[A-Z]+(?:/0)?[!?]|#+$)|%|//)")
 
 
 @dataclass

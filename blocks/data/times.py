@@ -60,6 +60,8 @@ def to_seconds(table: Table, columns: list[Column], reading: Reading) -> Floats:
         column = Column(column.name, lambda: pa.array(digits))
     if not column.is_text:
         return _in_seconds(table, column, reading)
+    if not reading.time_format and (seconds := _plain_iso(column.cells)) is not None:
+        return seconds
     text = pc.utf8_trim_whitespace(column.cells)
     absent = among(pc.ascii_lower(text), markers(reading))
     first = text[int(absent.argmin())].as_py()
@@ -158,13 +160,18 @@ def _durations(table: Table, text: Any, turn: int) -> Floats:
     return seconds
 
 
-def _iso(table: Table, column: Column, text: Any) -> Floats:
+def _plain_iso(text: Any) -> Floats | None:
+    """The seconds, at full speed, if every cell is a timestamp in strict ISO 8601."""
     for zone in (None, "UTC"):
         try:
             text[:100].cast(pa.timestamp("ns", zone))
-            return _elapsed(np.asarray(text.cast(pa.timestamp("ns", zone))))
+            return _elapsed(text.cast(pa.timestamp("ns", zone)).to_numpy(zero_copy_only=False))
         except pa.ArrowInvalid:
             continue
+    return None
+
+
+def _iso(table: Table, column: Column, text: Any) -> Floats:
     text = pc.replace_substring(text, " UTC", "Z")
     seconds = _elapsed(_stamps(text.to_pandas(), "ISO8601"))
     known = np.flatnonzero(~np.isnan(seconds))
@@ -226,7 +233,8 @@ def _stamps(text: Any, form: str) -> Any:
 
 def _elapsed(times: Any) -> Floats:
     if times.dtype.kind == "M":
-        known = times[~np.isnat(times)]
+        absent = np.isnat(times)
+        known = times[~absent] if absent.any() else times
         if not known.size:
             return np.full(len(times), np.nan)
         times = times - known.min()

@@ -203,7 +203,7 @@ def test_paths_follow_the_diagram_and_loading_needs_no_data(tmp_path, monkeypatc
         "  twice: {type: Gain, k: 2}\nwires: [log -> twice]\n"
     )
     d = cs.load(tmp_path / "d.yaml")
-    with pytest.raises(cs.DataError, match=r"d\.yaml:5.*no file"):
+    with pytest.raises(cs.DataError, match=r"no file.*log\.csv"):
         d.check()
     path = write(tmp_path, [0, 1, 2], [5, 6, 7])
     (tmp_path / "other").mkdir()
