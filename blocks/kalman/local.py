@@ -10,6 +10,7 @@ from cascadence.blocks.dynamics import Dynamics
 from cascadence.blocks.kalman import optimal, steps
 from cascadence.blocks.kalman.divergence import warn_of_divergence
 from cascadence.blocks.kalman.face import Filter
+from cascadence.blocks.kalman.stack import Stack
 from cascadence.blocks.kalman.steps import Estimate
 from cascadence.models.spec import param
 from cascadence.solver import linalg
@@ -59,7 +60,7 @@ class LocalKF(Filter):
         measured = steps.measured_components(b, self.update_first)
         y, R = steps.without_feedthrough(b, model), b.constant(model.R)
         if self.method == "optimal" and dynamics.remembers:
-            stack = optimal.Stack(b, dynamics, [model.C], prehistory)
+            stack = Stack(b, dynamics, [model.C], prehistory)
             optimal.estimate(b, stack, forcing, R, y, measured, self.x0, self.P0)
         else:
             if prehistory:

@@ -6,172 +6,17 @@ shift or a decay with two entries, so a prediction costs N² and not N³.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from cascadence.blocks import memory
-from cascadence.blocks.dynamics import Dynamics
-from cascadence.blocks.kalman import steps
+from cascadence.blocks.kalman import kernels
+from cascadence.blocks.kalman.stack import Stack
 from cascadence.blocks.kalman.steps import Estimate
 from cascadence.blocks.memory_kernels import flushed
-from cascadence.models import modes
-from cascadence.models.arrays import Floats, dense
-from cascadence.models.errors import DiagramError
-from cascadence.models.grunwald import is_whole, memory_weights, weight_total
+from cascadence.models.arrays import Floats
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Indices, Matrix, Vector, kernel
 from cascadence.solver.slots import Slot
-
-# Two covariances of this size take 400 MB, and a sample a good part of a second.
-_MAX_STATES = 5000
-
-
-class Stack:
-    """The larger model, for the measurement y[k] = Σ taps[m] x[k - m].
-
-    Its state ξ begins with x, for which x[k+1] = head ξ[k] + .... Each later element has
-    ξ[a][k+1] = scale[a] ξ[scaled[a]][k] + ξ[source[a]][k]. With `prehistory`, x was x[0] at all
-    earlier times: that value is then a state too, and the memory holds the departures from it.
-    """
-
-    def __init__(
-        self, b: Builder, dynamics: Dynamics, taps: Sequence[Floats], prehistory: bool = False
-    ) -> None:
-        n = self.n = dynamics.F.shape[0]
-        self.source, self.scaled, self.scale = list(range(n)), list(range(n)), [0.0] * n
-        self.origins = [self._append(len(self.source)) for _ in range(n if prehistory else 0)]
-        #: For each component of x, the places of its values at k, k - 1, ...
-        self._lags = [[i] for i in range(n)]
-        order = dynamics.order if dynamics.remembers else np.ones(n)
-        weights: list[dict[int, float]] = [{} for _ in range(n)]
-        varying = []
-        if isinstance(order, Slot):
-            varying = self._add_varying(b, order, dynamics.memory)
-        elif order is not None:
-            weights = [self._add_memory(i, order[i], dynamics.memory) for i in range(n)]
-        for tap, i in zip(*np.nonzero([dense(C).any(axis=0) for C in taps]), strict=True):
-            self._window(i, tap + 1)
-
-        self.size = len(self.source)
-        self.C = np.zeros((taps[0].shape[0], self.size))
-        for i, places in enumerate(self._lags):
-            for lag, (C, place) in enumerate(zip(taps, places, strict=False)):
-                self.C[:, place] = dense(C)[:, i]
-                if lag and prehistory:
-                    self.C[:, self.origins[i]] += self.C[:, place]
-        head = np.zeros((n, self.size))
-        for row, entries in zip(head, weights, strict=True):
-            row[list(entries)] = list(entries.values())
-        self.head = b.state("head", head)
-        for part, columns, depth in varying:
-            b.call(place_weights, weights=part, places=columns, depth=depth, head=self.head)
-        b.call(place_first_lag, F=dynamics.F, head=self.head)
-
-    def _append(self, source: int, scale: float = 0.0, scaled: int | None = None) -> int:
-        place = len(self.source)
-        if place >= _MAX_STATES:
-            raise DiagramError(
-                f"The optimal filter would need more than {_MAX_STATES:,} states: about 100 for "
-                "each fractional one, or `memory` for each if that is finite. Leave a long memory "
-                'out, or use method="fkf".',
-                at="method",
-            )
-        self.source.append(source)
-        self.scaled.append(place if scaled is None else scaled)
-        self.scale.append(scale)
-        return place
-
-    def _window(self, i: int, lags: int) -> list[int]:
-        places = self._lags[i]
-        while len(places) < lags:
-            departs = self.origins and len(places) == 1
-            places.append(
-                self._append(i, -1.0, self.origins[i]) if departs else self._append(places[-1])
-            )
-        return places[:lags]
-
-    def _chain(self, source: int, length: int) -> list[int]:
-        """A place, followed by its running sums."""
-        places = [source]
-        for _ in range(length):
-            places.append(self._append(places[-1], 1.0))
-        return places
-
-    def _bank(self, source: int) -> list[int]:
-        return [self._append(source, 1.0 - loss) for loss in modes.LOSS.tolist()]
-
-    def _add_memory(self, i: int, order: float, limit: int | None) -> dict[int, float]:
-        """Give x[i] its memory, and return the weight of each place beyond lag 1."""
-        if is_whole(np.array(order)):
-            limit = min(max(int(order), 1), limit or _MAX_STATES)
-        if limit is not None:
-            places = self._window(i, limit)[1:]
-            weights = memory_weights(np.array(order), limit)[1:]
-            total = weights.sum()
-        else:
-            fit = modes.grunwald_memory(modes.recent_lags(order), float(order))
-            places = self._window(i, fit.recent.size)[1:]
-            chain = self._chain(places[-1], fit.sums.size)
-            places += chain[1:] + (self._bank(chain[-1]) if fit.gains.any() else [])
-            weights = np.concatenate([fit.recent[1:], fit.sums, fit.gains])
-            total = weight_total(order)
-        entries = dict(zip(places, weights, strict=False))
-        if self.origins:
-            if np.isinf(total):
-                raise memory.endless_past(order)
-            entries[self.origins[i]] = total
-        return entries
-
-    def _add_varying(
-        self, b: Builder, order: Slot, limit: int | None
-    ) -> list[tuple[Slot, Indices, Slot]]:
-        """As `_add_memory` for all of x. Returns the arguments of `place_weights`."""
-        if self.origins:
-            raise DiagramError(
-                "The optimal filter takes no prehistory with a variable order.", at="prehistory"
-            )
-        windows = np.array([self._window(i, limit or modes.RECENT_LAGS) for i in range(self.n)])
-        first = b.constant(np.zeros(self.n, dtype=np.int64))
-        if limit is not None:
-            return [(memory.varying_window(b, order, limit), windows, first)]
-        fit = memory.varying_memory(b, order)
-        chains = np.array([self._chain(i, fit["sum_weights"].shape[1]) for i in windows[:, -1]])
-        banks = np.array([[self._bank(source) for source in chain] for chain in chains])
-        return [
-            (fit["recent"], windows, first),
-            (fit["sum_weights"], chains[:, 1:], first),
-            (fit["gains"], banks.reshape(self.n, -1), fit["depth"]),
-        ]
-
-
-@kernel(writes="head")
-def place_weights(weights: Matrix, places: Indices, depth: Indices, head: Matrix) -> None:
-    """Row i's weights go to its run number depth[i] of places, and its other runs get 0."""
-    count = weights.shape[1]
-    for i in range(head.shape[0]):
-        for j in range(places.shape[1]):
-            head[i, places[i, j]] = 0.0
-        for j in range(count):
-            head[i, places[i, depth[i] * count + j]] = weights[i, j]
-
-
-@kernel(writes="head")
-def place_first_lag(F: Matrix, head: Matrix) -> None:
-    for i in range(F.shape[0]):
-        linalg.copy(F[i], head[i, : F.shape[1]])
-
-
-def transition(
-    head: Matrix, scale: Vector, scaled: Indices, source: Indices, x: Vector, out: Vector
-) -> None:
-    """out = T x, as far as out reaches."""
-    n = head.shape[0]
-    for i in range(n):
-        out[i] = linalg.row_dot(head, i, x)
-    for a in range(n, out.size):
-        out[a] = flushed(scale[a] * x[scaled[a]] + x[source[a]])
 
 
 @kernel(writes="x_prior")
@@ -189,11 +34,35 @@ def predict_state(
     if sample == 0:
         linalg.copy(x, x_prior)
         return
-    transition(head, scale, scaled, source, x, x_prior)
-    linalg.add(drive, x_prior[: drive.size])
+    for i in range(drive.size):
+        x_prior[i] = linalg.row_dot(head, i, x) + drive[i]
+    for a in range(drive.size, x.size):
+        x_prior[a] = flushed(scale[a] * x[scaled[a]] + x[source[a]])
 
 
-@kernel(writes="P_prior HP row")
+def transition(
+    head: Matrix, scale: Vector, scaled: Indices, source: Indices, P: Matrix, out: Matrix
+) -> None:
+    """out = T P"""
+    n, size = head.shape
+    linalg.matmul(head, P, out[:n])
+    for a in range(n, size):
+        row, factor, first, second = out[a], scale[a], P[scaled[a]], P[source[a]]
+        for j in range(size):
+            row[j] = flushed(factor * first[j] + second[j])
+
+
+def transpose(A: Matrix, out: Matrix) -> None:
+    """In strips of a cache line."""
+    for start in range(0, A.shape[0], 8):
+        strip = A[start : start + 8]
+        for j in range(A.shape[1]):
+            piece = out[j, start:]
+            for i in range(strip.shape[0]):
+                piece[i] = strip[i, j]
+
+
+@kernel(writes="P P_prior")
 def predict_covariance(
     sample: int,
     head: Matrix,
@@ -203,34 +72,65 @@ def predict_covariance(
     Q: Matrix,
     P: Matrix,
     P_prior: Matrix,
-    HP: Matrix,
-    row: Vector,
 ) -> None:
-    """P⁻ = T P Tᵀ + Q, one row of T P at a time."""
+    """P⁻ = T (T P)ᵀ + Q. P is used up."""
     if sample == 0:
         linalg.copy(P, P_prior)
         return
-    n, size = head.shape
-    linalg.matmul(head, P, HP)
-    for a in range(size):
-        if a < n:
-            linalg.copy(HP[a], row)
-        else:
-            first, second = P[scaled[a]], P[source[a]]
-            for j in range(size):
-                row[j] = scale[a] * first[j] + second[j]
-        transition(head, scale, scaled, source, row, P_prior[a, : max(a + 1, n)])
-    for a in range(n):
-        linalg.add(Q[a], P_prior[a, :n])
-    for a in range(size):
-        for j in range(a):
-            P_prior[j, a] = P_prior[a, j]
+    transition(head, scale, scaled, source, P, P_prior)
+    transpose(P_prior, P)
+    transition(head, scale, scaled, source, P, P_prior)
+    for i in range(Q.shape[0]):
+        linalg.add(Q[i], P_prior[i, : Q.shape[1]])
+
+
+def subtract_rows(weights: Vector, rows: Matrix, out: Vector) -> None:
+    for m in range(weights.size):
+        weight, row = weights[m], rows[m]
+        for j in range(out.size):
+            out[j] -= weight * row[j]
+
+
+@kernel(writes="S gain P CP PC gain_rows L rest")
+def correct_covariance(
+    C: Matrix,
+    R: Matrix,
+    measured: Vector,
+    P_prior: Matrix,
+    S: Matrix,
+    gain: Matrix,
+    P: Matrix,
+    CP: Matrix,
+    PC: Matrix,
+    gain_rows: Matrix,
+    L: Matrix,
+    rest: Vector,
+) -> None:
+    """Joseph's form, M - (M Cᵀ - K R) Kᵀ with M = (I - K C) P⁻, in one pass over the rows.
+
+    It damps rounding on both sides of P, so P needs no pass to make it symmetric.
+    """
+    linalg.matmul(C, P_prior, CP)
+    linalg.copy(R, S)
+    linalg.matmul_t(CP, C, S, 1.0, 1.0)
+    transpose(CP, PC)
+    kernels.solve_gain(PC, S, measured, gain, L)
+    transpose(gain, gain_rows)
+    for a in range(P.shape[0]):
+        row, before = P[a], P_prior[a]
+        for j in range(row.size):
+            row[j] = before[j]
+        subtract_rows(gain[a], CP, row)
+        linalg.product(C, row, rest)
+        linalg.add_product(R, gain[a], rest, -1.0)
+        subtract_rows(rest, gain_rows, row)
 
 
 @kernel(writes="y")
 def corner(u: Matrix, y: Matrix) -> None:
     for i in range(y.shape[0]):
         linalg.copy(u[i, : y.shape[1]], y[i])
+    linalg.symmetrize(y)
 
 
 def estimate(
@@ -251,17 +151,24 @@ def estimate(
     prior = Estimate(b.scratch(size), b.scratch(size, size))
     T = {name: getattr(stack, name) for name in ("head", "scale", "scaled", "source")}
     b.call(predict_state, **T, drive=forcing.x, x=posterior.x, x_prior=prior.x)
+    b.call(predict_covariance, **T, Q=forcing.P, P=posterior.P, P_prior=prior.P)
+    C, p = b.constant(stack.C), len(stack.C)
+    gain = b.scratch(size, p)
     b.call(
-        predict_covariance,
-        **T,
-        Q=forcing.P,
-        P=posterior.P,
+        correct_covariance,
+        C=C,
+        R=R,
+        measured=measured,
         P_prior=prior.P,
-        HP=b.scratch(n, size),
-        row=b.scratch(size),
+        gain=gain,
+        P=posterior.P,
+        CP=b.scratch(p, size),
+        PC=b.scratch(size, p),
+        gain_rows=b.scratch(p, size),
+        L=b.scratch(p, p),
+        rest=b.scratch(p),
     )
-    gain = b.scratch(size, len(stack.C))
-    steps.correct(b, b.constant(stack.C), R, y, measured, prior, posterior, gain)
+    b.call(kernels.correct_state, C=C, y=y, x_prior=prior.x, gain=gain, x=posterior.x)
     for port, whole in {"x": posterior.x, "x_prior": prior.x, "gain": gain}.items():
         b.call(linalg.assign, u=whole[:n], y=b[port])
     for port, whole in {"P": posterior.P, "P_prior": prior.P}.items():

@@ -96,27 +96,18 @@ def without_feedthrough(b: Builder, model: StateSpaceModel) -> Slot:
 
 
 def correct(
-    b: Builder,
-    C: Slot,
-    R: Slot,
-    y: Slot,
-    measured: Slot,
-    prior: Estimate,
-    posterior: Estimate,
-    gain: Slot | None = None,
+    b: Builder, C: Slot, R: Slot, y: Slot, measured: Slot, prior: Estimate, posterior: Estimate
 ) -> None:
-    """The posterior. It also writes the block's S and innovation, and by default its gain."""
+    """The posterior of this sample. It also writes the block's S, gain and innovation."""
     p, n = C.shape
-    gain = gain or b["gain"]
     b.call(
         kernels.correct_covariance,
         C=C,
         R=R,
         measured=measured,
         P_prior=prior.P,
-        gain=gain,
         P=posterior.P,
         PC=b.scratch(n, p),
         L=b.scratch(p, p),
     )
-    b.call(kernels.correct_state, C=C, y=y, x_prior=prior.x, gain=gain, x=posterior.x)
+    b.call(kernels.correct_state, C=C, y=y, x_prior=prior.x, x=posterior.x)

@@ -8,6 +8,7 @@ from support import direct_fkf, feed, random_covariance, random_matrices, tracki
 import cascadence as cs
 from cascadence.blocks.dynamics import Dynamics
 from cascadence.blocks.kalman import optimal, steps
+from cascadence.blocks.kalman.stack import Stack
 
 PLANT = cs.FractionalModel(-0.5, 1, 2, order=0.5, R=4)
 
@@ -95,7 +96,7 @@ def test_delayed_measurement_taps():
     class Tapped(cs.LocalKF):
         def build(self, b):
             forcing = steps.Estimate(b.state("drive", np.zeros(3)), b.constant(model.Q))
-            stack = optimal.Stack(b, Dynamics.of(b, model), taps)
+            stack = Stack(b, Dynamics.of(b, model), taps)
             measured, seen = steps.measured_components(b, True), steps.without_feedthrough(b, model)
             optimal.estimate(b, stack, forcing, b.constant(model.R), seen, measured, **start)
 

@@ -1,0 +1,156 @@
+"""A fractional model as a larger, ordinary one, whose state includes its memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cascadence.blocks import memory
+from cascadence.blocks.dynamics import Dynamics
+from cascadence.models import modes
+from cascadence.models.arrays import Floats, dense
+from cascadence.models.errors import DiagramError
+from cascadence.models.grunwald import is_whole, memory_weights, weight_total
+from cascadence.solver import linalg
+from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Indices, Matrix, kernel
+from cascadence.solver.slots import Slot
+
+# Two covariances of this size take 400 MB, and a sample a good part of a second.
+_MAX_STATES = 5000
+
+
+class Stack:
+    """The larger model, for the measurement y[k] = Σ taps[m] x[k - m].
+
+    Its state ξ begins with x, for which x[k+1] = head ξ[k] + .... Each later element has
+    ξ[a][k+1] = scale[a] ξ[scaled[a]][k] + ξ[source[a]][k]. With `prehistory`, x was x[0] at all
+    earlier times: that value is then a state too, and the memory holds the departures from it.
+    """
+
+    def __init__(
+        self, b: Builder, dynamics: Dynamics, taps: Sequence[Floats], prehistory: bool = False
+    ) -> None:
+        n = self.n = dynamics.F.shape[0]
+        self.source, self.scaled, self.scale = list(range(n)), list(range(n)), [0.0] * n
+        self.origins = [self._append(len(self.source)) for _ in range(n if prehistory else 0)]
+        #: For each component of x, the places of its values at k, k - 1, ...
+        self._lags = [[i] for i in range(n)]
+        order = dynamics.order if dynamics.remembers else np.ones(n)
+        weights: list[dict[int, float]] = [{} for _ in range(n)]
+        varying = []
+        if isinstance(order, Slot):
+            varying = self._add_varying(b, order, dynamics.memory)
+        elif order is not None:
+            weights = [self._add_memory(i, order[i], dynamics.memory) for i in range(n)]
+        for tap, i in zip(*np.nonzero([dense(C).any(axis=0) for C in taps]), strict=True):
+            self._window(i, tap + 1)
+
+        self.size = len(self.source)
+        self.C = np.zeros((taps[0].shape[0], self.size))
+        for i, places in enumerate(self._lags):
+            for lag, (C, place) in enumerate(zip(taps, places, strict=False)):
+                self.C[:, place] = dense(C)[:, i]
+                if lag and prehistory:
+                    self.C[:, self.origins[i]] += self.C[:, place]
+        head = np.zeros((n, self.size))
+        for row, entries in zip(head, weights, strict=True):
+            row[list(entries)] = list(entries.values())
+        self.head = b.state("head", head)
+        for part, columns, depth in varying:
+            b.call(place_weights, weights=part, places=columns, depth=depth, head=self.head)
+        b.call(place_first_lag, F=dynamics.F, head=self.head)
+
+    def _append(self, source: int, scale: float = 0.0, scaled: int | None = None) -> int:
+        place = len(self.source)
+        if place >= _MAX_STATES:
+            raise DiagramError(
+                f"The optimal filter would need more than {_MAX_STATES:,} states: about 100 for "
+                "each fractional one, or `memory` for each if that is finite. Leave a long memory "
+                'out, or use method="fkf".',
+                at="method",
+            )
+        self.source.append(source)
+        self.scaled.append(place if scaled is None else scaled)
+        self.scale.append(scale)
+        return place
+
+    def _window(self, i: int, lags: int) -> list[int]:
+        places = self._lags[i]
+        while len(places) < lags:
+            departs = self.origins and len(places) == 1
+            places.append(
+                self._append(i, -1.0, self.origins[i]) if departs else self._append(places[-1])
+            )
+        return places[:lags]
+
+    def _chain(self, source: int, length: int) -> list[int]:
+        """A place, followed by its running sums."""
+        places = [source]
+        for _ in range(length):
+            places.append(self._append(places[-1], 1.0))
+        return places
+
+    def _bank(self, source: int) -> list[int]:
+        return [self._append(source, 1.0 - loss) for loss in modes.LOSS.tolist()]
+
+    def _add_memory(self, i: int, order: float, limit: int | None) -> dict[int, float]:
+        """Give x[i] its memory, and return the weight of each place beyond lag 1."""
+        if is_whole(np.array(order)):
+            limit = min(max(int(order), 1), limit or _MAX_STATES)
+        if limit is not None:
+            places = self._window(i, limit)[1:]
+            weights = memory_weights(np.array(order), limit)[1:]
+            total = weights.sum()
+        else:
+            fit = modes.grunwald_memory(modes.recent_lags(order), float(order))
+            places = self._window(i, fit.recent.size)[1:]
+            chain = self._chain(places[-1], fit.sums.size)
+            places += chain[1:] + (self._bank(chain[-1]) if fit.gains.any() else [])
+            weights = np.concatenate([fit.recent[1:], fit.sums, fit.gains])
+            total = weight_total(order)
+        entries = dict(zip(places, weights, strict=False))
+        if self.origins:
+            if np.isinf(total):
+                raise memory.endless_past(order)
+            entries[self.origins[i]] = total
+        return entries
+
+    def _add_varying(
+        self, b: Builder, order: Slot, limit: int | None
+    ) -> list[tuple[Slot, Indices, Slot]]:
+        """As `_add_memory` for all of x. Returns the arguments of `place_weights`."""
+        if self.origins:
+            raise DiagramError(
+                "The optimal filter takes no prehistory with a variable order.", at="prehistory"
+            )
+        windows = np.array([self._window(i, limit or modes.RECENT_LAGS) for i in range(self.n)])
+        first = b.constant(np.zeros(self.n, dtype=np.int64))
+        if limit is not None:
+            return [(memory.varying_window(b, order, limit), windows, first)]
+        fit = memory.varying_memory(b, order)
+        chains = np.array([self._chain(i, fit["sum_weights"].shape[1]) for i in windows[:, -1]])
+        banks = np.array([[self._bank(source) for source in chain] for chain in chains])
+        return [
+            (fit["recent"], windows, first),
+            (fit["sum_weights"], chains[:, 1:], first),
+            (fit["gains"], banks.reshape(self.n, -1), fit["depth"]),
+        ]
+
+
+@kernel(writes="head")
+def place_weights(weights: Matrix, places: Indices, depth: Indices, head: Matrix) -> None:
+    """Row i's weights go to its run number depth[i] of places, and its other runs get 0."""
+    count = weights.shape[1]
+    for i in range(head.shape[0]):
+        for j in range(places.shape[1]):
+            head[i, places[i, j]] = 0.0
+        for j in range(count):
+            head[i, places[i, depth[i] * count + j]] = weights[i, j]
+
+
+@kernel(writes="head")
+def place_first_lag(F: Matrix, head: Matrix) -> None:
+    for i in range(F.shape[0]):
+        linalg.copy(F[i], head[i, : F.shape[1]])
