@@ -19,6 +19,7 @@ from .blocks.formulas.function import Function as Function
 from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.integrator import Integrator as Integrator
+from .blocks.kalman.extended import ExtendedKF as ExtendedKF
 from .blocks.kalman.local import LocalKF as LocalKF
 from .blocks.limits import DeadZone as DeadZone
 from .blocks.limits import Quantizer as Quantizer

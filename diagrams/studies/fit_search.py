@@ -115,7 +115,7 @@ class Search:
         slopes = np.zeros((here.vector.size, z.size))
         steps = np.minimum(_CENTRAL_STEP if central else _FORWARD_STEP, (u.z_high - u.z_low) / 4)
         for j, step in enumerate(steps):
-            sides = []
+            sides: list[Floats] = []
             for signed in (step, -step):
                 moved = z + signed * (np.arange(z.size) == j)
                 wanted = (central or not sides) and u.z_low[j] <= moved[j] <= u.z_high[j]
@@ -166,7 +166,8 @@ class Search:
                 raise _Stop
             if direct:
                 return J / unit
-            return np.vstack([r @ J / (count * first), np.linalg.qr(J, "r") / math.sqrt(count)])
+            root = np.asarray(np.linalg.qr(J, "r"))
+            return np.vstack([r @ J / (count * first), root / math.sqrt(count)])
 
         # SciPy starts strictly inside the bounds.
         low, high = self.unknowns.z_low, self.unknowns.z_high

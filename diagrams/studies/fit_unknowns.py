@@ -74,7 +74,7 @@ class Unknowns:
 
     def x(self, z: Floats) -> Floats:
         x = np.clip(self._scale * np.sinh(z - self._shift), self.low, self.high)
-        return np.where(z <= self.z_low, self.low, np.where(z >= self.z_high, self.high, x))
+        return np.asarray(np.select([z <= self.z_low, z >= self.z_high], [self.low, self.high], x))
 
     def slope(self, z: Floats) -> Floats:
         """dx/dz"""
