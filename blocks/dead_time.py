@@ -23,6 +23,7 @@ START, LENGTH, ROUGH, VALUES = range(4)
 # `held` counts the pieces: the oldest that is still needed, and the newest.
 OLDEST, NEWEST = range(2)
 _MAX_STEPS_PER_SAMPLE = 10_000
+_MAX_WORDS = 2**28
 
 
 @kernel(writes="horizon y")
@@ -114,9 +115,14 @@ def dead_time(b: Builder, u: Slot, seconds: float, initial: Floats, capacity: in
             at="seconds",
         )
     if capacity is None:
-        steps = (seconds / b.dt) * (b.options.substeps or 1)
+        steps = min(seconds / b.dt, 1e15) * (b.options.substeps or 1)
         capacity = 4096 + math.ceil(steps * (16 if b.options.adaptive else 3))
-    b.scratch(capacity, VALUES + NODES * u.size)  # Refuses an absurd size before it is allocated.
+    if capacity * (VALUES + NODES * u.size) > _MAX_WORDS:
+        raise DiagramError(
+            f"A history of {capacity:,} steps is too large. Lengthen dt, or give the DelayLine a "
+            "sample_time.",
+            at="seconds",
+        )
     pieces = np.zeros((capacity, VALUES + NODES * u.size))
     pieces[0, START], pieces[0, LENGTH], pieces[0, VALUES::NODES] = -seconds, seconds, initial
     kept = {

@@ -21,7 +21,10 @@ def linear_states(b: Builder, model: LinearModel, x0: Floats) -> tuple[Slot, Slo
     """Declare a model's state, and its derivative or next value. `linear_equations` fills them."""
     if not model.continuous:
         return b.state("state", x0), b.scratch(x0.size)
-    b.has_poles(np.linalg.eigvals(dense(model.A)))
+    A = dense(model.A)
+    # No pole is larger than the norm, which costs much less to find.
+    if not b.options.adaptive and np.linalg.norm(A, 1) * b.dt > 1:
+        b.has_poles(np.linalg.eigvals(A))
     return b.continuous("state", x0)
 
 

@@ -111,11 +111,16 @@ class Builder:
     def continuous(self, name: str, initial: Any) -> tuple[Slot, Slot]:
         """A continuous state and its derivative: "x" gives x and dx. Some kernel must write dx.
 
+        If the name is an output's, that output shows the state, with no feedthrough.
         The solver repeats the block's calls between samples, except those that update a `state`.
         A block that is given a sample time takes one Euler step per sample instead.
         """
         self.hybrid = True
-        x = self._declare(name, dense(initial))
+        if name in self._block.output_ports:
+            x = self._declare(f"{name} state", filled(dense(initial), self[name].shape))
+            self.call(linalg.assign, u=x, y=self[name])
+        else:
+            x = self._declare(name, dense(initial))
         dx = self._declare(f"d{name}", np.zeros(x.shape))
         self._continuous.append(Continuous(self.path, x, dx))
         return x, dx

@@ -10,7 +10,7 @@ from cascadence.models.arrays import Floats
 from cascadence.models.errors import SimulationError
 from cascadence.solver import loop
 from cascadence.solver.arena import Arena
-from cascadence.solver.integrator import Integrator
+from cascadence.solver.linked_solver import LinkedSolver
 from cascadence.solver.linker import Linker
 from cascadence.solver.native import ENTRY, call_entry
 from cascadence.solver.netlist import Pin
@@ -27,8 +27,8 @@ class Machine:
         self._linker = linker = Linker(arena)
         self._start_calls = linker.link(program.start_calls)
         self._calls = linker.link(program.calls)
-        #: The solver, if anything happens between samples. It runs ahead of each sample's calls.
-        self.integrator = Integrator(program, linker) if program.flow.active else None
+        # The solver, if anything happens between samples. It runs ahead of each sample's calls.
+        self._solver = LinkedSolver(program, linker) if program.flow.active else None
         self._job = np.zeros(loop.JOB_WORDS, dtype=np.int64)
         self._tick = arena.rows(program.tick.storage)[0]
         self.record_to({})
@@ -48,7 +48,7 @@ class Machine:
         arena, program = self.arena, self.program
         entry, self._table = self._linker.bind(
             loop.run_samples,
-            np.vstack([self.integrator.row, self._calls]) if self.integrator else self._calls,
+            np.vstack([self._solver.row, self._calls]) if self._solver else self._calls,
             arena.checks(),
             arena.copies(columns),
             np.array([arena.address(flag.storage) for flag in program.stops], dtype=np.int64),
@@ -78,7 +78,7 @@ class Machine:
         self._loop(self._table)
         outcome = self._job[loop.OUTCOME]
         if outcome == loop.KERNEL_FAILED:
-            raise self._row_failure(int(self._job[loop.CULPRIT]) - bool(self.integrator))
+            raise self._row_failure(int(self._job[loop.CULPRIT]) - bool(self._solver))
         if outcome == loop.NOT_FINITE:
             raise self._signal_failure()
 
@@ -96,7 +96,7 @@ class Machine:
     def reach_sample(self) -> None:
         """After `advance`: bring the clock and the continuous states up to the present tick."""
         self.arena.view(self.program.time)[...] = self.tick * self.program.netlist.dt
-        if self.integrator and loop.run_calls(self.integrator.row, self.tick) >= 0:
+        if self._solver and loop.run_calls(self._solver.row, self.tick) >= 0:
             raise self._row_failure(-1)
 
     def alarms(self) -> list[str]:
@@ -108,12 +108,12 @@ class Machine:
 
     def _row_failure(self, row: int) -> BaseException:
         """The error for one of the program's calls, or for the solver if `row` is -1."""
-        if row >= 0 or self.integrator is None:
+        if row >= 0 or self._solver is None:
             return self._kernel_failure(self.program.calls[row])
-        failure = self.integrator.failure()
+        failure = self._solver.failure()
         if not isinstance(failure, Call):
             return failure
-        return self._kernel_failure(failure, f"at t = {self.integrator.time:g}")
+        return self._kernel_failure(failure, f"at t = {self._solver.time:g}")
 
     def _kernel_failure(self, call: Call, when: str = "") -> BaseException:
         cause, self._linker.raised = self._linker.raised, None
@@ -147,10 +147,12 @@ class Machine:
         pin, slot = min(faulty, key=lambda item: order.get(item[1].storage, -1))
         run = arena.first_run + int(faults(slot).any(axis=1).argmax())
         when = self._when() + (f" of run {run}" if run else "")
+        fixed_steps = program.flow.states and not program.options.adaptive
+        stiff = " If the diagram is stiff, use solver='radau'." if fixed_steps else ""
         if np.isinf(arena.rows(slot.storage)).any():
             return SimulationError(
                 f"{pin} overflowed {when}. Look for an unstable model or loop, a dt that is too "
-                "long for it, or a division by zero.",
+                "long for it, or a division by zero." + stiff,
                 at=pin.block,
             )
         gaps = [
@@ -164,5 +166,6 @@ class Machine:
             "Fill the gaps first."
             if gaps
             else "Look for an overflow inside the block, 0/0, or a function outside its domain."
+            + stiff
         )
         return SimulationError(f"{pin} became NaN {when}. {remedy}", at=pin.block)

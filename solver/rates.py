@@ -20,6 +20,8 @@ def reached(t: float, instant: float) -> bool:
 
 def whole_ticks(seconds: float, dt: float) -> int | None:
     """seconds / dt, if that is a whole number."""
+    if math.isinf(seconds / dt):
+        return None
     ticks = round(seconds / dt)
     return ticks if math.isclose(ticks * dt, seconds, rel_tol=TIME_TOLERANCE) else None
 

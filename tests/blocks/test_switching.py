@@ -164,6 +164,7 @@ def test_stop_ends_the_run_even_for_a_moment_between_samples():
         (lambda: cs.PID(0, 0, 1), "filter_time"),
         (lambda: chain(1, cs.Step(), cs.PID(kd=1, filter_time=0)).check(), "needs a sample_time"),
         (lambda: chain(1, cs.Step(), cs.DelayLine(seconds=1e-9)).check(), "Shorten dt"),
+        (lambda: chain(1, cs.Step(), cs.DelayLine(seconds=1e300)).check(), "too large"),
     ],
 )
 def test_refusals(make, message):

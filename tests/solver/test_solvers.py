@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 from circuits import ADAPTIVE, FIXED, TIGHT, bouncing_ball, chain, feedback, van_der_pol
+from click.testing import CliRunner
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_are
 from support import assert_same_results
 
 import cascadence as cs
+from cascadence.cli.commands import run
 from cascadence.diagrams.check import prepare
 from cascadence.solver import linalg
 from cascadence.solver.machine import Machine
@@ -130,6 +132,24 @@ def test_a_matrix_state_is_shared_between_runs_and_noisy_states_are_not():
     assert {s.block: s.x.storage.per_run for s in program.flow.states} == {"out": True, "P": False}
     steady = solve_continuous_are(A.T, np.eye(40), np.eye(40), np.eye(40))
     np.testing.assert_allclose(d.run(300, runs=3, seed=0)["P"][2, -1], steady, atol=1e-10)
+
+
+@cs.kernel(writes="dy")
+def leak(u, y, dy):
+    dy[0] = u[0] - y[0]
+
+
+class Tank(cs.Block):
+    def build(self, b):
+        b.continuous("y", 1.0)
+        b.call(leak)
+
+
+def test_a_users_state_can_be_its_output_and_close_a_loop():
+    result = feedback(0.01, cs.Constant(0), Tank()).run(100)
+    np.testing.assert_allclose(result["out"][:, 0], np.exp(-2 * result.t), atol=1e-9)
+    stepped = feedback(0.1, cs.Constant(0), Tank(sample_time=0.1)).run(9)
+    np.testing.assert_allclose(stepped["out"][:, 0], 0.8 ** np.arange(9))
 
 
 def busy():
@@ -275,3 +295,16 @@ def test_solver_options_are_checked_and_saved(tmp_path):
     saved.save(tmp_path / "d.yaml")
     result = cs.load(tmp_path / "d.yaml").run(record=["inner/x.y"])
     np.testing.assert_array_equal(result["inner/x.y"], d.run(9, **TIGHT)["x"])
+
+
+def test_the_command_line_chooses_the_solver(tmp_path):
+    d, out = van_der_pol(1, 0.5), tmp_path / "x.npz"
+    d.save(tmp_path / "d.yaml")
+    options = ["--steps=9", "--solver=rk45", "--rtol=1e-10", "--atol=1e-12", f"--out={out}"]
+    assert CliRunner().invoke(run.command, [str(tmp_path / "d.yaml"), *options]).exit_code == 0
+    np.testing.assert_array_equal(cs.load_result(out)["x"], d.run(9, **TIGHT)["x"])
+
+
+def test_a_stiff_diagram_under_fixed_steps_names_the_remedy():
+    with pytest.raises(cs.SimulationError, match="solver='radau'"):
+        van_der_pol(1000, 0.1).run(100)

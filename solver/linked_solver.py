@@ -20,7 +20,7 @@ def evaluate_once(calls: Indices, job: Indices) -> None:
     runge_kutta.evaluate(calls, job)
 
 
-class Integrator:
+class LinkedSolver:
     """The solver of one machine. `row` runs it; all that it remembers is in the arena."""
 
     def __init__(self, program: Program, linker: Linker) -> None:
@@ -81,7 +81,8 @@ class Integrator:
         if outcome == runge_kutta.TOO_MANY_STEPS:
             return SimulationError(
                 f"{where}, after {interval.MAX_STEPS:,} steps between two samples. If the diagram "
-                "is stiff, use solver='radau'; otherwise shorten dt."
+                "is stiff, use solver='radau'; if a formula or a function chatters, use a Switch "
+                "for it, or solver='rk4'; otherwise shorten dt."
             )
         path = self._fastest_block()
         return SimulationError(
