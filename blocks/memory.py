@@ -101,9 +101,11 @@ def modal_sum(
     return _carry(b, name, previous, weights, table, banks=1)
 
 
-def varying_memory(b: Builder, order: Slot, column_order: Slot | None = None) -> dict[str, Slot]:
-    """The parts of a `Memory` for each element, worked out anew at each sample."""
-    count = order.size * (column_order.size if column_order else 1)
+def varying_memory(
+    b: Builder, order: Slot, column_order: Slot | None = None, pairs: Indices | None = None
+) -> dict[str, Slot]:
+    """The parts of a `Memory` for each order, or each (row, column) pair, anew at each sample."""
+    count = order.size if pairs is None else len(pairs)
     lowest = kernels.LOWEST_ORDER + 1
     weights = {
         "recent": b.scratch(count, modes.RECENT_LAGS),
@@ -114,8 +116,8 @@ def varying_memory(b: Builder, order: Slot, column_order: Slot | None = None) ->
     if column_order is None:
         b.call(kernels.refit_weights, order=order, **weights)
     else:
-        series = b.scratch(modes.SERIES_TERMS)
-        b.call(kernels.refit_products, order=order, other=column_order, series=series, **weights)
+        orders = {"order": order, "other": column_order, "pairs": pairs}
+        b.call(kernels.refit_products, **orders, **weights, work=b.scratch(modes.WORK))
     return weights
 
 
@@ -153,7 +155,13 @@ def _varying_sum(
             "or leave prehistory out.",
             at="prehistory",
         )
-    weights = varying_memory(b, rows, columns)
+    pairs = None
+    if columns:
+        pairs = np.argwhere(np.ones((rows.size, columns.size)))
+        if column_order is order:  # The elements (i, l) and (l, i) share their weights.
+            pairs, shared = np.unique(np.sort(pairs), axis=0, return_inverse=True)
+            table[:, 1] = shared.ravel()
+    weights = varying_memory(b, rows, columns, pairs)
     # Any number of the running sums may be needed later, so each has its own modes.
     return _carry(b, name, previous, weights, table, banks=weights["sum_weights"].shape[1] + 1)
 

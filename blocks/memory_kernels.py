@@ -104,21 +104,22 @@ def refit_weights(
         depth[i] = fit_weights(order[i], recent[i], sum_weights[i], gains[i])
 
 
-@kernel(writes="recent sum_weights gains depth series")
+@kernel(writes="recent sum_weights gains depth work")
 def refit_products(
     order: Vector,
     other: Vector,
+    pairs: Indices,
     recent: Matrix,
     sum_weights: Matrix,
     gains: Matrix,
     depth: Indices,
-    series: Vector,
+    work: Vector,
 ) -> None:
     check_range(order)
     check_range(other)
     for e in range(depth.size):
-        first, second = order[e // other.size], other[e % other.size]
-        depth[e] = fit_products(first, second, recent[e], sum_weights[e], gains[e], series)
+        first, second = order[pairs[e, 0]], other[pairs[e, 1]]
+        depth[e] = fit_products(first, second, recent[e], sum_weights[e], gains[e], work)
 
 
 @kernel(writes="weights")

@@ -43,9 +43,11 @@ LOSS = RATES / (1 + RATES)
 
 _LOG_DECAY = np.log1p(RATES)
 _FADED = np.exp(-(RECENT_LAGS + 1) * _LOG_DECAY)
-#: Terms of the series for a product of weights, and how many of them matter at each rate.
-SERIES_TERMS = 64
-_TERMS_AT = np.clip(-40 / np.log(np.maximum(LOSS, 1e-10)), 3, SERIES_TERMS).astype(np.int64)
+# The series for a product of weights, and the slowest mode for which each of its terms matters.
+_TERMS = 64
+_TERM_STARTS = np.array([(LOSS**p > 1e-18).argmax() if p > 2 else 0 for p in range(_TERMS)])
+#: The size of the working space of `fit_products`.
+WORK = _TERMS + MODES
 _MAX_ORDER = 20.0
 
 
@@ -83,9 +85,9 @@ def fit_weights(order: float, recent: Floats, sums: Floats, gains: Floats) -> in
 
 
 def fit_products(
-    first: float, second: float, recent: Floats, sums: Floats, gains: Floats, series: Floats
+    first: float, second: float, recent: Floats, sums: Floats, gains: Floats, work: Floats
 ) -> int:
-    """As `fit_weights`, for c_j(first) c_j(second). `series` is room for SERIES_TERMS numbers.
+    """As `fit_weights`, for c_j(first) c_j(second).
 
     With a the lower order and s = first + second + 2, the density over the rates is
     t^s (1 + t)^-(a + 2) 2F1(1 + a, 1 + a; s; t / (1 + t)) / (Γ(s) Γ(-first) Γ(-second)).
@@ -108,17 +110,19 @@ def fit_products(
     if factor == 0.0:
         gains[:] = 0.0
         return depth
-    below = 0.0
-    for p in range(SERIES_TERMS):
+    series, totals, below = work[:_TERMS], work[_TERMS:], 0.0
+    for p in range(_TERMS):
         below = below / (power + p - 1) if p and power + p > 2.0 else reciprocal_gamma(power + p)
         series[p] = factor * below
         factor *= (1.0 + low + p) ** 2 / (p + 1)
+    totals[:] = 0.0
+    for p in range(_TERMS - 1, -1, -1):  # Horner's rule, for all the modes side by side.
+        part, loss, term = totals[_TERM_STARTS[p] :], LOSS[_TERM_STARTS[p] :], series[p]
+        for n in range(part.size):
+            part[n] = part[n] * loss[n] + term
     quadrature(power + depth, gains)
     for n in range(MODES):
-        total = 0.0
-        for p in range(_TERMS_AT[n] - 1, -1, -1):
-            total = total * LOSS[n] + series[p]
-        gains[n] *= total * math.exp(-(lags + depth + low + 3.0) * _LOG_DECAY[n])
+        gains[n] *= totals[n] * math.exp(-(lags + depth + low + 3.0) * _LOG_DECAY[n])
     return depth
 
 
@@ -192,7 +196,7 @@ def grunwald_memory(lags: int, order: float, other: float | None = None) -> Memo
     if other is None:
         fit_weights(order, *parts)
     else:
-        fit_products(order, other, *parts, np.empty(SERIES_TERMS))
+        fit_products(order, other, *parts, np.empty(WORK))
     for part in parts:
         part.flags.writeable = False
     return Memory(*parts)

@@ -8,8 +8,10 @@ from scipy.signal import fftconvolve
 from support import feed, response
 
 import cascadence as cs
+from cascadence.blocks.memory import past_sum
 from cascadence.diagrams.check import prepare
 from cascadence.models import modes
+from cascadence.solver import linalg
 from cascadence.solver.machine import Machine
 
 STEPS = 20_000
@@ -196,3 +198,36 @@ def test_colored_noise_of_variable_order():
     w = response(cs.ColoredNoise(0), 401)[1:, 0]
     y = response(cs.ColoredNoise(F=-0.3), order=order)[:, 0]
     assert difference(y, direct_state(order, -0.3, w, STEPS)) < 1e-10
+
+
+@pytest.mark.parametrize("varying", [False, True])
+def test_a_matrix_whose_rows_and_columns_have_different_orders(varying):
+    rows, columns = np.array([0.5, -1.2]), np.array([1.0, 0.5, 1.7])
+
+    class Remember(cs.Block):
+        def build(self, b):
+            previous = b.state("previous", np.zeros((2, 3)))
+            order = b.constant(rows) if varying else rows
+            b.call(linalg.assign, u=past_sum(b, "z", previous, order, column_order=columns))
+            b.call(linalg.assign, y=previous)
+
+    z = np.random.default_rng(0).normal(size=(200, 2, 3))
+    y = response(Remember(), u=z)
+    for i, m in np.ndindex(2, 3):
+        weights = binomials(rows[i], 200) * binomials(columns[m], 200) * (np.arange(200) > 1)
+        assert_allclose(y[:, i, m], np.convolve(weights, z[:, i, m])[:200], atol=1e-11)
+
+
+def test_the_blocks_survive_a_file_and_an_ensemble(tmp_path):
+    d = cs.Diagram(parameters={"alpha": 0.4})
+    noise = d.add("noise", cs.ColoredNoise(["alpha", -0.5], F=-0.2))
+    (
+        noise
+        >> d.add("up", cs.FractionalIntegrator("alpha", x0=[1, 2]))
+        >> d.add("down", cs.FractionalDerivative(x0=[1, 2]))
+    )
+    d.connect(d.add("order", cs.Constant("alpha")), "down.order")
+    d.save(tmp_path / "d.yaml")
+    result = cs.load(tmp_path / "d.yaml").with_({"alpha": 0.7}).run(100, runs=3, seed=0)
+    assert_allclose(result["down"][:, 1:], result["noise"][:, :-1], atol=1e-11)
+    assert np.ptp(result["noise"][:, -1], axis=0).all()
