@@ -6,7 +6,6 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from cascadence.blocks.sources import reached
 from cascadence.models.arrays import Array, Floats, describe_shape
 from cascadence.models.errors import DiagramError
 from cascadence.models.spec import param
@@ -14,6 +13,7 @@ from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Matrix, Vector, kernel
 from cascadence.solver.ports import Input, Output, Ports
+from cascadence.solver.rates import reached
 
 Method = Literal["linear", "previous", "nearest"]
 LINEAR, PREVIOUS, NEAREST = range(3)

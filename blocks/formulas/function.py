@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import itertools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -21,8 +22,8 @@ from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Kernel, Vector
 from cascadence.solver.ports import SCALAR, Input, Output, Ports, Shape, as_shape, like
 
-# Inside the domain of most functions, and not where they tend to be singular.
-_TRIAL_VALUE = 0.37
+# One or the other is inside the domain of most functions, and not where they tend to be singular.
+_TRIAL_VALUES = 0.37, 1.73
 
 
 class _Trial(NamedTuple):
@@ -81,14 +82,15 @@ class Function(Block):
     def _try(self, inputs: Mapping[str, Shape]) -> _Trial | None:
         """None unless the function is plain arithmetic, and works on made-up values."""
         function = frozen(self.function) if self.compiled else None
-        for floats in (True, False) if function else ():
+        if function is None:
+            return None
+        for floats, value in itertools.product((True, False), _TRIAL_VALUES):
             arguments = [
-                _TRIAL_VALUE
+                value
                 if name == "t" or (floats and inputs[name] == SCALAR)
-                else np.full(inputs[name], _TRIAL_VALUE)
+                else np.full(inputs[name], value)
                 for name in self._arguments()
             ]
-            assert function is not None
             # What fails here may be fine in the run. If not, the run reports it.
             with (
                 contextlib.suppress(Exception),

@@ -47,6 +47,20 @@ def loads(text: str, folder: Path, name: str, arrays: Mapping[str, Any] | None =
     return _Reader(name, folder, _Loading(arrays or {})).document(text, {}, {})[0].copy()
 
 
+def read_text(path: Path) -> str:
+    """The text of a diagram file, in whatever encoding it was saved."""
+    try:
+        if not path.is_file():
+            raise OSError(0, "it is not a file" if path.exists() else "there is no such file")
+        if path.stat().st_size > MAX_BYTES:
+            raise OSError(0, f"it is over the limit of {MAX_BYTES // 10**6} MB")
+        return decode(path.read_bytes(), str(path))
+    except OSError as error:
+        raise DiagramError(f"Cannot read '{path}': {error.strerror}.") from None
+    except DataError as error:
+        raise DiagramError(error.message, origin=error.origin) from None
+
+
 @dataclass
 class _Loading:
     """What the files of one diagram share."""
@@ -69,16 +83,7 @@ def _read_file(
         raise DiagramError(f"Subsystem files are nested more than {MAX_NESTING} deep.")
     key = real, repr(overrides)
     if key not in loading.done:
-        try:
-            if not path.is_file():
-                raise OSError(0, "it is not a file" if path.exists() else "there is no such file")
-            if path.stat().st_size > MAX_BYTES:
-                raise OSError(0, f"it is over the limit of {MAX_BYTES // 10**6} MB")
-            text = decode(path.read_bytes(), str(path))
-        except OSError as error:
-            raise DiagramError(f"Cannot read '{path}': {error.strerror}.") from None
-        except DataError as error:
-            raise DiagramError(error.message, origin=error.origin) from None
+        text = read_text(path)
         loading.files.add(real)
         loading.open.append(real)
         loading.done[key] = _Reader(str(path), path.parent, loading).document(

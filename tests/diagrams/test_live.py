@@ -66,6 +66,8 @@ def hybrid(source):
     d["f"] >> d.add("x", cs.Integrator(high=0.3)) >> d.add("relay", cs.Relay(-0.1, 0.1))
     d["relay"] >> d["f"].u3
     d["x"] >> d.add("memory", cs.FractionalIntegrator(0.5))
+    d["x"] >> d.add("late", cs.DelayLine(seconds=0.23)) >> d.add("pid", cs.PID(1, 2, 0.5, high=1))
+    d["pid"] >> d.add("lag", cs.Plant(cs.LinearModel(-1, 1, Q=1, R=1, continuous=True))).u
     return d
 
 
