@@ -208,7 +208,7 @@ def _split_regular(
     types = {str(j): pa.string() for j in range(width)} | {str(j): pa.float64() for j in plain}
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
+            pa.BufferReader(_arrow_copy(body)),
             pyarrow.csv.ReadOptions(column_names=list(types)),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=width > 1),
             pyarrow.csv.ConvertOptions(
@@ -219,6 +219,13 @@ def _split_regular(
         return _split_regular(data, start, delimiter, width, [], mark) if plain else None
     # Only then is a row's line known from its position.
     return list(table.columns) if table.num_rows == _count_lines(body) else None
+
+
+def _arrow_copy(body: memoryview) -> Any:
+    """An Arrow thread that lets go of Python's memory while Python exits aborts the process."""
+    copy = pa.allocate_buffer(len(body))
+    np.frombuffer(copy, np.uint8)[:] = body
+    return copy
 
 
 def _count_lines(body: memoryview) -> int:
