@@ -18,6 +18,7 @@ from .blocks.formulas.expression import Math as Math
 from .blocks.formulas.function import Function as Function
 from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
+from .blocks.fusion.center import FusionCenter as FusionCenter
 from .blocks.integrator import Integrator as Integrator
 from .blocks.kalman.extended import ExtendedKF as ExtendedKF
 from .blocks.kalman.local import LocalKF as LocalKF

@@ -1,0 +1,1 @@
+"""Fusing the estimates of several filters."""

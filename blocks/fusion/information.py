@@ -1,0 +1,150 @@
+"""The fusion rules that add information: P⁺ = Σ ωᵢ Pᵢ⁺ and Wᵢ = ωᵢ P Pᵢ⁺.
+
+Millman's formula has every share ωᵢ = 1. Covariance intersection has shares that sum to 1.
+"""
+
+from __future__ import annotations
+
+import math
+
+from cascadence.blocks.fusion.singular import pseudo_inverse
+from cascadence.solver import linalg
+from cascadence.solver.kernel import Matrix, Vector, kernel
+
+_TOLERANCE = 1e-10
+_MAX_STEPS = 100
+_MAX_HALVINGS = 30
+# Newton's method stops at a step that promises less than this share of tr P.
+_CONVERGED = 1e-15
+
+
+@kernel(writes="information shares work")
+def invert_inputs(
+    covariances: Matrix, present: Vector, information: Matrix, shares: Vector, work: Matrix
+) -> None:
+    """Each Pᵢ⁺, and a share of 1 for the inputs that count: the exact ones, if there are any."""
+    exact = False
+    for i in range(present.size):
+        shares[i] = 0.0
+        if not present[i]:
+            linalg.fill(0.0, information[i])
+        elif not pseudo_inverse(covariances[i], _TOLERANCE, 0.0, information[i], work):
+            shares[i], exact = 1.0, True
+    if not exact:
+        linalg.copy(present, shares)
+
+
+def _combine(information: Matrix, shares: Vector, P: Matrix, work: Matrix) -> int:
+    """P = (Σ ωᵢ Pᵢ⁺)⁺, and returns its rank."""
+    linalg.fill(0.0, P)
+    for i in range(shares.size):
+        linalg.add(information[i], P, shares[i])
+    return pseudo_inverse(P, _TOLERANCE, 0.0, P, work)
+
+
+def _trace(P: Matrix) -> float:
+    total = 0.0
+    for a in range(P.shape[0]):
+        total += P[a, a]
+    return total
+
+
+@kernel(writes="weights P work")
+def add_information(
+    information: Matrix, shares: Vector, weights: Matrix, P: Matrix, work: Matrix
+) -> None:
+    """P and the weights. Where no input has any variance, the inputs are averaged."""
+    n, total = P.shape[0], shares.sum()
+    _combine(information, shares, P, work)
+    part, rest = work[0], work[1]
+    for a in range(n):
+        for c in range(n):
+            rest[a, c] = a == c
+    for i in range(shares.size):
+        linalg.matmul(P, information[i], part, shares[i])
+        linalg.add(part, rest, -1.0)
+        for a in range(n):
+            linalg.copy(part[a], weights[a, i * n : (i + 1) * n])
+    for i in range(shares.size):
+        if shares[i]:
+            for a in range(n):
+                linalg.add(rest[a], weights[a, i * n : (i + 1) * n], shares[i] / total)
+
+
+def _derivatives(
+    information: Matrix, last: int, P: Matrix, descent: Vector, hessian: Matrix, products: Matrix
+) -> None:
+    """Of tr P, for moving a share from the input `last` to each other one.
+
+    With Δᵢ = Pᵢ⁺ - P_last⁺, the descent is tr(P Δᵢ P) and the Hessian 2 tr(P Δᵢ P Δⱼ P).
+    """
+    for i in range(descent.size):
+        PD, PDP = products[0, i], products[1, i]
+        linalg.copy(information[i], PDP)
+        linalg.add(information[last], PDP, -1.0)
+        linalg.matmul(P, PDP, PD)
+        linalg.matmul(PD, P, PDP)
+        descent[i] = _trace(PDP)
+        for j in range(i + 1):
+            hessian[i, j] = 0.0
+            for a in range(P.shape[0]):
+                hessian[i, j] += 2.0 * linalg.row_dot(PD, a, products[1, j, a])
+
+
+def _newton_step(
+    shares: Vector, descent: Vector, hessian: Matrix, free: Vector, step: Matrix, L: Matrix
+) -> None:
+    """Over the `free` inputs, less those without a share that it would take below zero."""
+    blocked = True
+    while blocked:
+        linalg.factor(hessian, free, L)
+        linalg.copy(descent, step)
+        linalg.solve_rows(L, step)
+        blocked = False
+        for i in range(shares.size):
+            if shares[i] == 0.0 and step[0, i] < 0.0:
+                free[i], blocked = 0.0, True
+
+
+@kernel(writes="shares P work products squares rows")
+def intersect(
+    information: Matrix,
+    present: Vector,
+    shares: Vector,
+    P: Matrix,
+    work: Matrix,
+    products: Matrix,
+    squares: Matrix,
+    rows: Matrix,
+) -> None:
+    """The shares on the simplex with the least tr P, a convex problem, by Newton's method."""
+    step, descent, free, trial = rows[0], rows[1], rows[2], rows[3]
+    counted = max(shares.sum(), 1.0)
+    for i in range(shares.size):
+        shares[i] /= counted
+    rank = _combine(information, shares, P, work)
+    for _ in range(_MAX_STEPS):
+        trace, last = _trace(P), 0
+        for i in range(shares.size):
+            last = i if shares[i] > shares[last] else last
+        _derivatives(information, last, P, descent, squares[0], products)
+        for i in range(shares.size):
+            free[i] = present[i] and (shares[i] > 0.0 or descent[i] > 0.0)
+        _newton_step(shares, descent, squares[0], free, rows[:1], squares[1])
+        if not linalg.row_dot(rows, 0, descent) > _CONVERGED * trace:
+            return
+        step[last] = -step.sum()
+        length = 1.0
+        for i in range(shares.size):
+            if step[i] < 0.0:
+                length = min(length, -shares[i] / step[i])
+        for halvings in range(_MAX_HALVINGS + 1):
+            if halvings == _MAX_HALVINGS:
+                return
+            for i in range(shares.size):
+                moved = shares[i] + math.ldexp(length, -halvings) * step[i]
+                trial[i] = moved if moved > 1e-12 * shares[i] else 0.0
+            # A direction that no share covers any more would lower the trace too.
+            if _combine(information, trial, P, work) >= rank and _trace(P) <= trace * (1 + 1e-14):
+                break
+        linalg.copy(trial, shares)
