@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from cascadence.diagrams.studies.fit_uncertainty import uncertainty
 from cascadence.diagrams.studies.fit_unknowns import Bounds, Unknowns
 from cascadence.models.arrays import Floats
 from cascadence.models.errors import CascadenceWarning, DiagramError, counted, suggest, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Method: TypeAlias = Literal["trust-region", "nelder-mead"]
 
@@ -53,6 +56,13 @@ class Fit:
     def diagram(self) -> Diagram:
         """The fitted diagram; of several experiments, the first."""
         return self.diagrams[0]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each fitted number, with its value and stderr."""
+        import pandas as pd
+
+        table = pd.DataFrame(self._rows, columns=["parameter", "value", "stderr"])
+        return table.set_index("parameter")
 
     def __repr__(self) -> str:
         head = f"Fit of '{self.diagram.name}' in {counted(self.trials, 'trial')}: "
@@ -148,7 +158,7 @@ def fit(
         covariance=covariance,
         diagrams=fitted,
         residuals={
-            name: np.concatenate([named[name] for named in misfit.residuals])
+            name: _end_to_end([named[name] for named in misfit.residuals])
             for name in misfit.residuals[0]
         },
         rmse=_rmse(misfit),
@@ -181,6 +191,13 @@ def _collecting(notes: list[str]) -> Iterator[None]:
         warnings.simplefilter("default")
         yield
     notes += (str(w.message) for w in caught if issubclass(w.category, CascadenceWarning))
+
+
+def _end_to_end(records: list[Floats]) -> Floats:
+    """An experiment with fewer components than another gets NaN for the rest."""
+    width = max(record.shape[1] for record in records)
+    padded = (np.pad(r, [(0, 0), (0, width - r.shape[1])], constant_values=np.nan) for r in records)
+    return np.vstack(list(padded))
 
 
 def _rmse(misfit: Misfit) -> float:

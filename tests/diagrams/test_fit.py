@@ -141,6 +141,13 @@ def test_experiments_share_parameters_and_may_have_their_own():
     assert found.residuals["model.y"].shape == (50, 1)
 
 
+def test_experiments_may_measure_different_numbers_of_channels():
+    u = np.arange(12.0)
+    found = cs.fit([line(u, 2 * u + 1), line(np.c_[u, u], 2 * np.c_[u, u] + 1)], "a", MATCH)
+    assert np.isfinite(found.residuals["model.y"]).sum(axis=0).tolist() == [24, 12]
+    assert found.to_pandas().loc["a", "value"] == pytest.approx(2)
+
+
 def test_an_array_is_fitted_in_the_form_that_it_was_written():
     u = np.random.default_rng(0).normal(size=(40, 2))
     K = np.array([[1.0, -2.0], [0.5, 4.0]])

@@ -1,0 +1,106 @@
+"""A lithium-ion cell: a fractional circuit from one drive, and its state of charge on another
+
+A series resistance and a constant-phase element (CPE) are fitted to one drive cycle, and checked on
+another beside one and two RC pairs. An extended fractional Kalman filter then finds the state of
+charge from a wrong start.
+
+With --data, the cell is a Panasonic 18650PF at 25 °C, measured by P. Kollmeyer, University of
+Wisconsin-Madison: "Panasonic 18650PF Li-ion Battery Data", Mendeley Data (2018),
+doi:10.17632/wykht8y7tg.1. Without it, the data are simulated.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import cascadence as cs
+from cascadence.gallery.battery import study
+from cascadence.gallery.battery.records import Records, counted_soc, measured, simulated
+from cascadence.gallery.exhibit import Exhibit
+
+SETTLING = 600  # s
+#: When the filter is switched on, in seconds, and how wrong it then is.
+STARTS = ((0, -0.2), (1800, -0.2), (1800, 0.2))
+
+
+def reproduce(exhibit: Exhibit) -> None:
+    if exhibit.data:
+        records = measured(exhibit.data)
+    else:
+        records = simulated(exhibit.load("cell.yaml"))
+        exhibit.stamp = "simulated data"
+        exhibit.remark(
+            "These data are simulated, from a cell that has a CPE. So they favour that circuit, "
+            "and say nothing about real cells."
+        )
+    fits = {name: study.fit_circuit(exhibit, records, name) for name in study.CIRCUITS}
+    _show_voltage(exhibit, records, fits)
+    _show_soc(exhibit, records, study.tune_filter(exhibit, records, fits[study.CPE]).diagram)
+
+
+def _show_voltage(exhibit: Exhibit, records: Records, fits: dict[str, Any]) -> None:
+    drives = {"fitted": records.training, "not fitted": records.validation}
+    rows = {name: {"circuit": name, "parameters": len(fit.names)} for name, fit in fits.items()}
+    for (role, drive), cycle in zip(drives.items(), records.names, strict=True):
+        errors = {name: study.voltage_error(fit.diagram, drive) for name, fit in fits.items()}
+        for name, error in errors.items():
+            rows[name][f"RMSE on {cycle} ({role}), mV"] = study.rms(error)
+        minutes, voltage = np.arange(len(drive)) / 60, drive[:, 1]
+        file = "fit" if drive is records.training else "validation"
+        caption = f"The voltage on {cycle} ({role}), simulated from the current alone."
+        with exhibit.figure(file, caption, rows=3) as (top, middle, bottom):
+            cs.plot_lines(
+                minutes, {"current": drive[:, 0]}, None, "current (A)", ax=top, linewidth=0.7
+            )
+            lines = {study.CPE: voltage + errors[study.CPE] / 1000}
+            cs.plot_lines(minutes, lines, ax=middle, linewidth=0.7)
+            behind: dict[str, Any] = {"color": "0.7", "linewidth": 2, "zorder": 1.9}
+            cs.plot_lines(minutes, {"logged": voltage}, None, "voltage (V)", ax=middle, **behind)
+            cs.plot_lines(minutes, errors, "time (min)", "error (mV)", ax=bottom, linewidth=0.7)
+            top.set_title(f"{cycle} ({role})", loc="left")
+    exhibit.table("circuits", "The voltage error of each circuit.", list(rows.values()))
+    exhibit.table(
+        "parameters",
+        "In ohms and seconds. The standard errors allow for autocorrelated residuals.",
+        [
+            {"parameter": f"{name}: {key.removeprefix('polarization/')}", **row}
+            for name, fit in fits.items()
+            for key, row in fit.to_pandas().iterrows()
+        ],
+    )
+    for name, fit in fits.items():
+        for warning in fit.warnings:
+            exhibit.remark(f"{name}: {warning}")
+
+
+def _show_soc(exhibit: Exhibit, records: Records, tuned: cs.Diagram) -> None:
+    drive, rows = records.validation, []
+    minutes, counted = np.arange(len(drive)) / 60, 100 * counted_soc(drive)
+    caption = f"The state of charge on {records.names[1]}, from starts that are 20 points off."
+    with exhibit.figure("soc", caption, rows=2) as (top, bottom):
+        for start, miss in STARTS:
+            x, sigma = study.estimate_soc(tuned, drive[start:], counted[start] / 100 + miss)
+            error, label = 100 * x - counted[start:], f"{100 * miss:+g} points at {start // 60} min"
+            cs.plot_lines(minutes[start:], {label: 100 * x}, ax=top)
+            cs.plot_lines(
+                minutes[start:], {label: error}, "time (min)", "error (points)", ax=bottom
+            )
+            rows.append(
+                {
+                    "start": label.replace("+", "plus ").replace("-", "minus "),
+                    "largest error after 10 min": np.abs(error[SETTLING:]).max(),
+                    "RMS error after 10 min": study.rms(error[SETTLING:]),
+                    "reported sigma at the end": 100 * sigma[-1],
+                }
+            )
+        style: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9}
+        cs.plot_lines(minutes, {"counted": counted}, None, "state of charge (%)", ax=top, **style)
+        bottom.set_ylim(-8, 8)
+    exhibit.table("soc", "Estimated - counted state of charge, in percentage points.", rows)
+    exhibit.remark(
+        "At the start the cell is at rest, so its first voltage all but gives the answer. Switched "
+        "on in mid-drive, the filter does not know the CPE's past either. Its own σ is too small: "
+        "it takes the errors of its past estimates, and of the model, to be independent."
+    )
