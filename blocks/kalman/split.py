@@ -1,0 +1,123 @@
+"""The Kalman filter in two blocks: prediction at the actuators and correction at the sensors.
+
+Equations are numbered as in Friedrich and Ament.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cascadence.blocks.dynamics import Dynamics, ModelBlock
+from cascadence.blocks.kalman import kernels, steps
+from cascadence.blocks.kalman.steps import Estimate
+from cascadence.models.arrays import Array, as_covariance, as_vector
+from cascadence.models.errors import counted
+from cascadence.models.fractional import FractionalModel
+from cascadence.models.spec import param
+from cascadence.solver import linalg
+from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Matrix, Vector, kernel
+from cascadence.solver.ports import Input, Output, Ports
+
+
+def _estimate_inputs(n: int, x: str, P: str) -> Ports:
+    why = f"The model of '{{block}}' has {counted(n, 'state')}."
+    return {x: Input(n, why), P: Input((n, n), why)}
+
+
+class KalmanPrediction(ModelBlock):
+    """The actuator node's half of a Kalman filter: x⁻ = A x + B u and P⁻ = A P Aᵀ + Q.
+
+    The prior of sample k comes from the inputs of sample k - 1, so a KalmanCorrection can close
+    the loop. The two together equal a LocalKF.
+    """
+
+    x0: Array = param("The prior at sample 0.", 0.0, keyword=True)
+    P0: Array = param("Its covariance.", 1.0, keyword=True)
+
+    def validate(self) -> None:
+        super().validate()
+        n = self.model.n_states
+        self.normalize(x0=as_vector(self.x0, n, "x0"), P0=as_covariance(self.P0, n, "P0"))
+
+    def ports(self) -> Ports:
+        n = self.model.n_states
+        return {
+            **_estimate_inputs(n, "x", "P"),
+            **self.control_port(),
+            "x_prior": Output(n, missing=False),
+            "P_prior": Output((n, n), missing=False),
+        }
+
+    def build(self, b: Builder) -> None:
+        model = steps.discrete_model(b, self.model)
+        # A Caputo derivative is the Grünwald derivative of a state with a constant past.
+        caputo = self.model.continuous and isinstance(model, FractionalModel)
+        previous = Estimate(
+            b.state("last x", self.x0 * caputo), b.state("last P", self.P0 * caputo)
+        )
+        forcing = Estimate(b.state("drive", np.zeros(model.n_states)), b.constant(model.Q))
+        prior = Estimate(b["x_prior"], b["P_prior"])
+        dynamics = Dynamics.of(b, model)
+        steps.predict(b, dynamics, previous, forcing, prior, self.x0, self.P0, caputo)  # (24, 25)
+        b.call(linalg.assign, u=b["x"], y=previous.x)
+        b.call(linalg.assign, u=b["P"], y=previous.P)
+        if "u" in b:
+            b.call(linalg.multiply, A=model.B, y=forcing.x)
+
+
+@kernel(writes="weights L E")
+def weigh_sensor(
+    C: Matrix, Ct: Matrix, R: Matrix, measured: Vector, weights: Matrix, L: Matrix, E: Matrix
+) -> None:
+    """The weights Cᵀ R⁻¹ of what was measured, and E = Cᵀ R⁻¹ C (31)"""
+    kernels.solve_gain(Ct, R, measured, weights, L)
+    linalg.matmul(weights, C, E)
+
+
+@kernel(writes="e")
+def weigh_innovation(weights: Matrix, innovation: Vector, e: Vector) -> None:
+    """e = Cᵀ R⁻¹ ε, which is (32) taken about the prior"""
+    linalg.fill(0.0, e)
+    kernels.add_correction(weights, innovation, e, e)
+
+
+class KalmanCorrection(ModelBlock):
+    """The sensor node's half of a Kalman filter: x = x⁻ + K (y - C x⁻ - D u), and its P.
+
+    The optional input R replaces the model's measurement covariance at each sample. The outputs
+    E = Cᵀ R⁻¹ C and e = Cᵀ R⁻¹ innovation are this sensor's news for an InformationFusion; they
+    leave out a measurement that has no noise.
+    """
+
+    update_first: bool = param("False: y[0] is ignored.", True, keyword=True)
+
+    def ports(self) -> Ports:
+        n, p = self.model.n_states, self.model.n_outputs
+        why = f"The model of '{{block}}' has {counted(p, 'row')} in C."
+        return {
+            **_estimate_inputs(n, "x_prior", "P_prior"),
+            "y": Input(p, why),
+            **(self.control_port() if self.model.D.any() else {}),
+            "R": Input((p, p), why, optional=True),
+            "x": Output(n, missing=False),
+            "P": Output((n, n), missing=False),
+            "innovation": Output(p, missing=("y",)),
+            "S": Output((p, p), missing=False),
+            "gain": Output((n, p), missing=False),
+            "E": Output((n, n), missing=False, on_demand=True),
+            "e": Output(n, missing=False, on_demand=True),
+        }
+
+    def build(self, b: Builder) -> None:
+        b.sampled = True  # It has no state, but must not follow a continuous y between samples.
+        model = steps.discrete_model(b, self.model)
+        C, R = b.constant(model.C), b["R"] if "R" in b else b.constant(model.R)
+        prior, posterior = Estimate(b["x_prior"], b["P_prior"]), Estimate(b["x"], b["P"])
+        measured = steps.measured_components(b, self.update_first)
+        y = steps.without_feedthrough(b, model)
+        steps.correct(b, C, R, y, measured, prior, posterior)  # (26 to 28)
+
+        weights, L = b.scratch(*b["gain"].shape), b.scratch(*R.shape)
+        b.call(weigh_sensor, C=C, Ct=model.C.T, R=R, measured=measured, weights=weights, L=L)
+        b.call(weigh_innovation, weights=weights)
