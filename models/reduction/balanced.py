@@ -6,10 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascadence.models.arrays import Floats, dense
+from cascadence.models.arrays import Floats, dense, is_sparse
 from cascadence.models.errors import ModelError
 from cascadence.models.reduction.cache import remembered
+from cascadence.models.reduction.low_rank import gramian_factors
 
+#: Dense balancing takes a dozen n x n matrices, and time in proportion to n³.
+MAX_DENSE_STATES = 6000
+# Thin factors pay from this many states on, if there are enough for each input and output.
+_MIN_LOW_RANK_STATES = 400
+_PORT_SHARE = 50
 _EPSILON = float(np.finfo(float).eps)
 # Rounding scatters a triple pole over about this share of the norm of A.
 _CLUSTER = 2e-5
@@ -32,27 +38,39 @@ class Balancing(NamedTuple):
 @remembered
 def balance(A: Any, B: Any, C: Any, continuous: bool) -> Balancing:
     """The balancing of the stable part, after the unstable part as it is."""
-    from scipy.linalg import svd
-
-    T, V, W, stable = _separate(dense(A), continuous)
-    kept = len(T) - stable
-    hsv = np.concatenate([np.full(kept, np.inf), np.zeros(stable)])
-    V_stable, W_stable = V[:, :stable], W[:, :stable]
-    if not stable:
-        return Balancing(hsv, V, W)
-    gramians = _gramians(T[:stable, :stable], W_stable.T @ B, C @ V_stable, continuous)
-    S, R = map(_root, gramians)  # (8, 9)
-    if not (S.size and R.size):
-        return Balancing(hsv, V[:, stable:], W[:, stable:])
-    left, values, right = svd(R.T @ S, full_matrices=False, lapack_driver="gesvd")  # (10)
-    hsv[kept : kept + values.size] = values
-    rank = np.count_nonzero(values > stable * _EPSILON * values[0])
-    scale = values[:rank] ** -0.5
+    n = A.shape[0]
+    few_ports = _PORT_SHARE * (B.shape[1] + C.shape[0]) <= n
+    thin = is_sparse(A) and n >= _MIN_LOW_RANK_STATES and few_ports
+    if thin and (factors := gramian_factors(A, B, C, continuous)):
+        return _from_factors(*factors)
+    if n > MAX_DENSE_STATES:
+        raise ModelError(
+            f"Beyond {MAX_DENSE_STATES:,} states, balanced truncation needs a sparse, stable and "
+            f"well-damped model with few inputs and outputs. This one has {n:,} and is not such. "
+            "Use method='krylov-input', and balance its result if you want fewer states still.",
+            at="method",
+        )
+    T, V, W, k = _separate(dense(A), continuous)
+    unstable = Balancing(np.full(n - k, np.inf), V[:, k:], W[:, k:])
+    if not k:
+        return unstable
+    V, W = V[:, :k], W[:, :k]
+    stable = _from_factors(*map(_root, _gramians(T[:k, :k], W.T @ B, C @ V, continuous)))  # (8, 9)
     return Balancing(
-        hsv,
-        np.hstack([V[:, stable:], V_stable @ (S @ right[:rank].T * scale)]),  # (15)
-        np.hstack([W[:, stable:], W_stable @ (R @ left[:, :rank] * scale)]),  # (14)
+        np.concatenate([unstable.hsv, stable.hsv]),
+        np.hstack([unstable.V, V @ stable.V]),
+        np.hstack([unstable.W, W @ stable.W]),
     )
+
+
+def _from_factors(S: Floats, R: Floats) -> Balancing:
+    """The balancing of a stable model whose Gramians are S Sᵀ and R Rᵀ."""
+    left, values, right = np.linalg.svd(R.T @ S, full_matrices=False)  # (10)
+    hsv = np.zeros(len(S))
+    hsv[: values.size] = values[: hsv.size]
+    rank = np.count_nonzero(hsv > max(values.size, 10) * _EPSILON * hsv[0])
+    scale = values[:rank] ** -0.5
+    return Balancing(hsv, S @ (right[:rank].T * scale), R @ (left[:, :rank] * scale))  # (14, 15)
 
 
 def _separate(A: Floats, continuous: bool) -> tuple[Floats, Floats, Floats, int]:

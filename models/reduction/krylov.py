@@ -15,6 +15,8 @@ from cascadence.models.reduction.cache import remembered
 _EPSILON = float(np.finfo(float).eps)
 # A vector of which no more than this share is new depends on the earlier ones.
 _DEFLATION = 1e-11
+# Far from its source a response decays to subnormal numbers, whose arithmetic is very slow.
+_NEGLIGIBLE = 1e-100
 
 
 @remembered
@@ -50,13 +52,14 @@ def _arnoldi(apply: Callable[[Floats], Floats], starts: Any, order: int) -> Floa
     while size < order and (unused or found):
         v = apply(dense(starts[[unused.popleft()]])[0] if unused else basis[found.popleft()])
         length = np.linalg.norm(v)
+        v[np.abs(v) < _NEGLIGIBLE * length] = 0.0
         for _ in range(2):  # Twice, to stay orthogonal to working precision.
             v -= (basis[:size] @ v) @ basis[:size]
         if (new := np.linalg.norm(v)) > _DEFLATION * length:
             basis[size] = v / new
             found.append(size)
             size += 1
-    return basis[:size].T
+    return np.ascontiguousarray(basis[:size].T)
 
 
 def _shifted_solver(A: Any, point: float) -> Callable[[Floats, bool], Floats]:

@@ -9,15 +9,15 @@ import numpy as np
 from cascadence.models.arrays import Count, Floats, Positive, Real, dense
 from cascadence.models.errors import ModelError, counted, warn
 from cascadence.models.linear import LinearModel
+from cascadence.models.linear_analysis import is_stable
 from cascadence.models.reduction.balanced import balance
+from cascadence.models.reduction.cache import remembered
 from cascadence.models.reduction.krylov import krylov_bases
 from cascadence.models.spec import param
 from cascadence.models.state_space import Model, StateSpaceModel
 
 Method: TypeAlias = Literal["balanced", "krylov", "krylov-input", "krylov-output"]
 
-#: Balancing takes a dozen dense n x n matrices, and time in proportion to n³.
-MAX_BALANCED_STATES = 6000
 # The poles of a larger model are not computed just to word a warning.
 _MAX_CHECKED_STATES = 1000
 
@@ -89,7 +89,7 @@ class Reduction(Model):
         if not V.size:
             raise ModelError("No state of this model links its inputs to its outputs.", at="full")
         if W is not V:
-            W = np.linalg.solve(W.T @ V, W.T).T
+            W = W @ np.linalg.inv(V.T @ W)
             W.flags.writeable = False
         self.normalize(_outcome=_Outcome(_project(full, V, W), V, W, hsv))
         self._warn_of_result()
@@ -123,13 +123,6 @@ class Reduction(Model):
                 "a B, or use method='krylov-output'.",
                 at="method",
             )
-        if balanced and full.n_states > MAX_BALANCED_STATES:
-            raise ModelError(
-                f"Balanced truncation works on dense matrices, of up to {MAX_BALANCED_STATES:,} "
-                f"states; this model has {full.n_states:,}. Use method='krylov', and balance its "
-                "result if you want fewer states still.",
-                at="method",
-            )
 
     def _balanced_order(self, hsv: Floats) -> int:
         unstable = int(np.isinf(hsv).sum())
@@ -156,7 +149,8 @@ class Reduction(Model):
                 f"The tolerance {self.tolerance:g} is lost in rounding. The error bound is "
                 f"{self.error_bound:.3g}, with {counted(reached, 'state')}."
             )
-        if self.model.is_stable() or self.is_full_unstable():
+        kept_unstable = self.hsv is not None and np.isinf(self.hsv[0])
+        if kept_unstable or self.model.is_stable() or not may_be_stable(self.full):
             return
         poles = np.linalg.eigvals(self.model.A)
         worst = poles[np.argmax(poles.real if self.model.continuous else np.abs(poles))]
@@ -169,11 +163,15 @@ class Reduction(Model):
             f"{worst if worst.imag else worst.real:.4g}. Try {remedy}."
         )
 
-    def is_full_unstable(self) -> bool:
-        """Whether the full model is known to be unstable. A very large one is not examined."""
-        if self.hsv is not None:
-            return bool(np.isinf(self.hsv[0]))
-        return self.full.n_states <= _MAX_CHECKED_STATES and not self.full.is_stable()
+
+def may_be_stable(model: StateSpaceModel) -> bool:
+    """Whether a model is stable, or too large to examine."""
+    return model.n_states > _MAX_CHECKED_STATES or bool(_stability(model.A, model.continuous)[0])
+
+
+@remembered
+def _stability(A: Any, continuous: bool) -> tuple[Floats]:
+    return (dense(is_stable(dense(A), continuous)),)
 
 
 def require_linear(model: StateSpaceModel, at: str) -> None:
@@ -209,6 +207,8 @@ def reduce(
     and "krylov-output" match moments at `point`, and suit large sparse models. The result has
     `.model`, `.V`, `.W`, `.hsv` and `.error_bound`.
     """
+    if isinstance(model, StateSpaceModel) and model.is_bound and model.free_names:
+        model = model.with_values()  # It came out of a diagram, whose names mean nothing here.
     options = {"order": order, "tolerance": tolerance, "point": point}
     given = {name: value for name, value in options.items() if value is not None}
     return Reduction(model, method=method, **given)

@@ -174,8 +174,37 @@ def test_a_large_sparse_integer_model_is_never_made_dense():
     small = cs.reduce(model, 6, "krylov")
     # An endless rod has G(s) = 1 / sqrt((s + 3)² - 4).
     assert_allclose(small.model.frequency_response(0.5)[0], ((0.5j + 3) ** 2 - 4) ** -0.5, 1e-8)
-    with pytest.raises(cs.ModelError, match="Use method='krylov'"):
-        cs.reduce(model, 6)
+    with pytest.raises(cs.ModelError, match="Use method='krylov-input'"):
+        cs.reduce(model.with_(C=None), 6)
+
+
+def flow(n=400):
+    """A sparse model with complex poles and no symmetry."""
+    A = scipy.sparse.diags_array([2.0, -1, -1, 0.3], offsets=[-1, 0, 1, 2], shape=(n, n))
+    rng = np.random.default_rng(0)
+    return cs.LinearModel(A, rng.normal(size=(n, 2)), rng.normal(size=(1, n)), continuous=True)
+
+
+@pytest.mark.parametrize("continuous", [True, False])
+def test_a_sparse_model_is_balanced_like_its_dense_twin_without_being_made_dense(
+    continuous, monkeypatch
+):
+    model = flow().with_(A=flow().A - scipy.sparse.eye_array(400))
+    model = model if continuous else model.with_(A=model.A / 5, continuous=False)
+    twin = cs.reduce(model.with_(A=model.A.toarray()), 4)
+    monkeypatch.setattr(balanced, "MAX_DENSE_STATES", 0)
+    small = cs.reduce(model, 4)
+    assert_allclose(small.hsv[:8], twin.hsv[:8], rtol=1e-6)
+    assert small.error_bound == pytest.approx(twin.error_bound, rel=1e-4)
+    assert worst_error(small.model, twin.model, [0, 0.5, 2]) < 1e-8 * twin.hsv[0]
+
+
+@pytest.mark.parametrize("pole", [0, 0.5])
+def test_a_sparse_model_keeps_its_unstable_part_too(pole):
+    A = scipy.sparse.diags_array(np.linspace(pole, -399 + pole, 400))
+    small = cs.reduce(flow().with_(A=A), 4)
+    assert np.isinf(small.hsv).sum() == 1
+    assert np.linalg.eigvals(small.model.A).real.max() == pytest.approx(pole, abs=1e-10)
 
 
 def test_an_unstable_result_is_reported_with_a_remedy_that_works():
