@@ -21,7 +21,10 @@ from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.fusion.center import FusionCenter as FusionCenter
 from .blocks.integrator import Integrator as Integrator
 from .blocks.kalman.extended import ExtendedKF as ExtendedKF
+from .blocks.kalman.information import InformationFusion as InformationFusion
 from .blocks.kalman.local import LocalKF as LocalKF
+from .blocks.kalman.split import KalmanCorrection as KalmanCorrection
+from .blocks.kalman.split import KalmanPrediction as KalmanPrediction
 from .blocks.limits import DeadZone as DeadZone
 from .blocks.limits import Quantizer as Quantizer
 from .blocks.limits import RateLimiter as RateLimiter
@@ -54,6 +57,7 @@ from .diagrams.files.reader import load as load
 from .diagrams.linearization import linearize as linearize
 from .diagrams.live import Simulation as Simulation
 from .diagrams.live import resume as resume
+from .diagrams.networks.reduced import ReducedNetworkFilter as ReducedNetworkFilter
 from .diagrams.pictures.charts import plot_bars as plot_bars
 from .diagrams.pictures.charts import plot_bode as plot_bode
 from .diagrams.pictures.charts import plot_hankel as plot_hankel

@@ -21,3 +21,25 @@ def rod(variant="paper"):
     B = np.eye(100)[:, places] * [-1, 1, -1]
     C = np.eye(100)[places + 2 * (variant == "offset")]
     return cs.LinearModel(A, B, C, continuous=True)
+
+
+def drive(variant):
+    """600 samples of the three inputs, in K/s."""
+    k = np.arange(600)
+    heater = np.select([k < 50, k < 400], [0, 0.02], 0.01)
+    u = np.column_stack([np.full(600, 0.006), heater, 0.008 + 0.004 * np.sin(2 * np.pi * k / 200)])
+    return u * (10 if variant == "coupled" else 1)
+
+
+@functools.cache
+def noisy_rods(variant):
+    """The sampled rod that is simulated, and the continuous one that a network reduces.
+
+    Per sample each element gets 0.01 K of noise, each input 0.002 K/s and each sensor 0.1 K. The
+    continuous rod has the intensities that give this much over a short sample.
+    """
+    continuous, ripple = rod(variant), 0.02 if variant == "coupled" else 0.002
+    sampled = continuous.discretize(DT)
+    Q = 0.01**2 * np.eye(100) + ripple**2 * sampled.B @ sampled.B.T
+    intensity = 0.01**2 / DT * np.eye(100) + ripple**2 * DT * continuous.B @ continuous.B.T
+    return sampled.with_(Q=Q, R=0.1**2), continuous.with_(Q=intensity, R=0.1**2 * DT)

@@ -1,0 +1,1 @@
+"""The filter networks: subsystems assembled from filters, links, projectors and fusion centers."""

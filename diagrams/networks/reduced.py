@@ -1,0 +1,214 @@
+"""Reduced Kalman filters in a network of actuators and sensors, after Friedrich and Ament."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from cascadence.blocks.dynamics import ModelBlock
+from cascadence.blocks.kalman.face import Filter
+from cascadence.diagrams.diagram import Diagram
+from cascadence.diagrams.networks import reduced_pairs
+from cascadence.diagrams.networks.reduced_pairs import Pair
+from cascadence.diagrams.networks.reduced_schemes import Wiring
+from cascadence.diagrams.subsystem import Subsystem
+from cascadence.models.arrays import Count, Index, Real, as_covariance, as_vector, is_sparse
+from cascadence.models.errors import DiagramError, ModelError, counted, warn
+from cascadence.models.reduction.reduce import Method, Reduction, may_be_stable, require_linear
+from cascadence.models.spec import param
+
+# Up to these, on the paper's rod and its variants, a scheme loses nothing by its assumption.
+_WEAK_COUPLING = 0.02
+_SMALL_OVERLAP = 0.05
+# The share of x0 that may be lost without a warning.
+_SMALL_LOSS = 0.1
+
+
+class ReducedNetworkFilter(Filter, Subsystem):
+    """Splits a LinearModel into actuator/sensor pairs, each with a small split Kalman filter.
+
+    "superposition" adds the pairs' estimates, each sensor having first taken off what the other
+    pairs predict of it. "dsrkf" also exchanges information between all pairs. "center" fuses the
+    estimates by Millman's formula, and "reference" adds them in one more reduced model, which has
+    a filter of its own. "subspace" has one actuator node and one sensor node for the whole model.
+
+    P leaves out the error of the reduction. It is n x n, and is computed only if it is read.
+    """
+
+    order: Count | list[Count] = param("States of each pair's model: one number, or one per pair.")
+    scheme: Literal["superposition", "dsrkf", "center", "reference", "subspace"] = param(
+        "How the pairs work together.", "superposition"
+    )
+    method: Method | None = param(
+        "How to reduce. Default: 'balanced' for 'dsrkf' and 'center', else 'krylov-input'.", None
+    )
+    pairs: list[tuple[Index | list[Index], Index | list[Index]]] | None = param(
+        "(inputs, outputs) of each pair, counting from 0. Default: input j with output j.",
+        None,
+        keyword=True,
+    )
+    point: Real | None = param(
+        "Where Krylov matches moments. Default: the steady state.", None, keyword=True
+    )
+    compensate: bool = param(
+        "False: in 'superposition' and 'reference' the pairs tell each other nothing.",
+        True,
+        keyword=True,
+    )
+
+    def validate(self) -> None:
+        # Filter's own check would make a dense P0, which a large sparse model has no room for.
+        ModelBlock.validate(self)
+        require_linear(self.model, at="model")
+        n, sparse = self.model.n_states, is_sparse(self.model.A)
+        self.normalize(
+            x0=as_vector(self.x0, n, "x0"), P0=as_covariance(self.P0, n, "P0", sparse=sparse)
+        )
+        if not self.compensate and self.scheme not in ("superposition", "reference"):
+            raise DiagramError(
+                f"'{self.scheme}' has no choice of compensation. Leave compensate out.",
+                at="compensate",
+            )
+        if self.scheme == "subspace" and self.pairs is not None:
+            raise DiagramError("'subspace' does not split the model. Leave pairs out.", at="pairs")
+        if self.scheme == "dsrkf" and any(_is_singular(r.model.R) for r in self.reductions):
+            raise ModelError(
+                "'dsrkf' exchanges Cᵀ R⁻¹ C, so every sensor needs some noise. Give the model a "
+                "positive definite R, or use scheme='superposition'.",
+                at="model",
+            )
+        for doubt in self._doubts():
+            warn(f"ReducedNetworkFilter: {doubt}")
+
+    @property
+    def reductions(self) -> list[Reduction]:
+        """The reduction of each pair, whose V lifts the states of its nodes."""
+        return [pair.reduction for pair in self._pairs]
+
+    @property
+    def scalars_per_step(self) -> dict[str, int]:
+        """The numbers sent in each step, by purpose. A message to several nodes counts once.
+
+        "fusion" is what the pairs send to be combined, "compensation" what they predict of each
+        other's sensors, and "split" what passes between the two nodes of each pair.
+        """
+        orders = [pair.order for pair in self._pairs]
+        estimates = sum(r * r + r for r in orders)
+        fusion = {"superposition": sum(orders), "subspace": 0}.get(self.scheme, estimates)
+        return {
+            "fusion": fusion,
+            "compensation": self._compensates * (len(orders) - 1) * self.model.n_outputs,
+            # In "dsrkf" a sensor answers with its information, which is counted already.
+            "split": estimates if self.scheme == "dsrkf" else 2 * estimates,
+        }
+
+    def expand(self, dt: float = 1.0) -> Diagram:
+        wiring = Wiring(Diagram(self.scheme, dt), self.model, self._pairs, self.x0, self.P0)
+        wiring.add_nodes(self.update_first, self._compensates)
+        if self.scheme == "dsrkf":
+            wiring.exchange_information()
+        wiring.close_loops()
+        if self.scheme == "center":
+            wiring.fuse_in_center()
+        elif self.scheme == "reference":
+            wiring.fuse_in_reference(self._whole.reduction, self.update_first)
+        else:
+            wiring.superpose()
+        return wiring.d
+
+    @property
+    def _compensates(self) -> bool:
+        return self.compensate and self.scheme != "center"
+
+    @cached_property
+    def _pairs(self) -> list[Pair]:
+        whole = self.scheme == "subspace"
+        pairing = [] if whole else reduced_pairs.checked_pairing(self.model, self.pairs)
+        count = len(pairing) or 1
+        orders = [self.order] * count if isinstance(self.order, int) else self.order
+        if len(orders) != count:
+            raise DiagramError(
+                f"order has {counted(len(orders), 'value')}, but the network has "
+                f"{counted(count, 'pair')}.",
+                at="order",
+            )
+        if whole:
+            return [self._whole]
+        return [self._reduce(*pair, order) for pair, order in zip(pairing, orders, strict=True)]
+
+    @cached_property
+    def _whole(self) -> Pair:
+        """All inputs with all outputs: the model of "subspace", and the reference system."""
+        inputs, outputs = list(range(self.model.n_inputs)), list(range(self.model.n_outputs))
+        return self._reduce(inputs, outputs, int(np.max(self.order)))
+
+    def _reduce(self, inputs: list[int], outputs: list[int], order: int) -> Pair:
+        method = self.method or (
+            "balanced" if self.scheme in ("dsrkf", "center") else "krylov-input"
+        )
+        options: dict[str, Any] = {"order": order, "method": method, "point": self.point}
+        return reduced_pairs.reduce_pair(self.model, inputs, outputs, **options)
+
+    def _doubts(self) -> Iterator[str]:
+        """What the scheme assumes and this model does not meet."""
+        holders = [self._whole] if self.scheme == "reference" else self._pairs
+        for pair in [*self._pairs, *holders]:
+            if (pair.reduction.order or 0) < len(pair.inputs):
+                yield (
+                    f"a model of {counted(pair.order, 'state')} cannot follow "
+                    f"{len(pair.inputs)} inputs. Raise the order."
+                )
+                break
+        parts = zip(holders, reduced_pairs.share_out(self.x0, holders), strict=True)
+        lost = np.linalg.norm(self.x0 - sum(pair.reduction.V @ x for pair, x in parts))
+        if lost > _SMALL_LOSS * np.linalg.norm(self.x0):
+            yield (
+                f"{lost / np.linalg.norm(self.x0):.0%} of x0 lies outside the reduced subspaces, "
+                "and is lost. Raise the order, or model the deviation from x0."
+            )
+        if len(self._pairs) > 1:
+            yield from self._doubts_about_pairs()
+
+    def _doubts_about_pairs(self) -> Iterator[str]:
+        from scipy.optimize import linear_sum_assignment
+
+        pairs, scheme = self._pairs, self.scheme
+        if not may_be_stable(self.model):
+            yield (
+                "the model is unstable, and pairs that share an unstable state can drift apart "
+                "without limit. Use scheme='subspace' with method='balanced'."
+            )
+        if reduced_pairs.share_noise(self.model.R, pairs):
+            yield (
+                "the noises of sensors in different pairs are correlated, which the pairs ignore. "
+                "Put such sensors in one pair, or use scheme='subspace'."
+            )
+        gains = np.maximum(reduced_pairs.peak_gains(self.model, pairs), 1e-300)
+        # A product over all pairs does not depend on the units of any input or output.
+        sensors, actuators = linear_sum_assignment(np.log(gains), maximize=True)
+        coupling = ((gains - np.diag(gains.diagonal())).max(axis=0) / gains.diagonal()).max()
+        if np.log(gains[sensors, actuators]).sum() > np.log(gains.diagonal()).sum() + np.log(2):
+            matched = zip(actuators, sensors, strict=True)
+            better = sorted((pairs[i].inputs, pairs[j].outputs) for i, j in matched)
+            yield f"some sensors see another pair's actuator better. Try pairs={better}."
+        elif coupling > _WEAK_COUPLING and (scheme == "dsrkf" or not self._compensates):
+            yield (
+                f"'{scheme}'{'' if self.compensate else ' without compensation'} assumes that an "
+                f"actuator acts on its own sensors only, but another sees {coupling:.0%} as much. "
+                "Use scheme='superposition', with compensation."
+            )
+        if scheme == "center" and (cosine := reduced_pairs.largest_overlap(pairs)) > _SMALL_OVERLAP:
+            yield (
+                "'center' assumes that the pairs' subspaces are orthogonal, but two meet at "
+                f"{np.degrees(np.arccos(min(cosine, 1.0))):.0f}°. Use scheme='superposition'."
+            )
+
+
+def _is_singular(R: Any) -> bool:
+    deviations = np.sqrt(R.diagonal())
+    if not deviations.all():
+        return True
+    return bool(np.linalg.matrix_rank(R / deviations / deviations[:, None]) < len(R))
