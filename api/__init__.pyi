@@ -74,6 +74,7 @@ from .diagrams.studies.accuracy import rmse as rmse
 from .diagrams.studies.exact_error import exact_error as exact_error
 from .diagrams.studies.fit import fit as fit
 from .diagrams.studies.smoother import smooth as smooth
+from .diagrams.studies.sweep import sweep as sweep
 from .diagrams.subsystem import Subsystem as Subsystem
 from .models.arrays import Array as Array
 from .models.errors import AlgebraicLoopError as AlgebraicLoopError
@@ -97,5 +98,6 @@ from .solver.ports import Input as Input
 from .solver.ports import Output as Output
 from .solver.ports import like as like
 from .solver.result import Result as Result
+from .solver.runner import Interrupted as Interrupted
 
 __version__: str

@@ -265,15 +265,22 @@ class Diagram:
         seed: int | None = None,
         runs: int | None = None,
         record: Sequence[str] | None = None,
+        threads: int | None = None,
+        executor: Any = None,
+        out: FilePath | None = None,
         progress: bool = False,
         **options: Any,
     ) -> Result:
-        """Simulate for `steps` samples, or for `duration` seconds with both ends included."""
+        """Simulate for `steps` samples, or for `duration` seconds with both ends included.
+
+        Other options: `statistics`, `every`, `solver`, `substeps`, `rtol` and `atol`. An ensemble
+        uses `threads` (default: all cores), or a concurrent.futures `executor` or Dask client.
+        With `out`, a .npz or .csv file, the result goes to disk and not to memory.
+        """
         program = prepare(
             self, steps=steps, duration=duration, seed=seed, runs=runs, record=record, **options
         )
-        runner.require_driven(program)
-        return runner.run(program, progress)
+        return runner.run(program, progress=progress, threads=threads, executor=executor, out=out)
 
     def start(
         self, *, seed: int | None = None, record: Sequence[str] | None = None, **options: Any

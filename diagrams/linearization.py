@@ -19,12 +19,12 @@ from cascadence.models.errors import DiagramError, suggest
 from cascadence.models.linear import LinearModel
 from cascadence.solver import random
 from cascadence.solver.flow_planner import couplings, downstream
+from cascadence.solver.frames import Frames
 from cascadence.solver.machine import Machine
 from cascadence.solver.netlist import Netlist, Pin, find_signal
 from cascadence.solver.planner import plan
 from cascadence.solver.program import Program
 from cascadence.solver.rates import whole_ticks
-from cascadence.solver.runner import frames
 from cascadence.solver.shapes import infer_shapes
 from cascadence.solver.slots import Call, Storage
 
@@ -150,7 +150,7 @@ def _operating_point(
         except ValueError as error:
             raise DiagramError(f"at: the value of '{name}' {error}.") from None
         machine.arena.rows(slot.storage)[0] = as_vector(values, slot.size, name)
-    for until in frames(machine, tick):
+    for until in Frames().until(machine, tick):
         machine.advance(until, np.zeros((1, 0)))
     machine.reach_sample()
     return machine

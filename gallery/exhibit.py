@@ -67,7 +67,7 @@ class Exhibit:
         """Write NAME.csv, with a row for each mapping. The first column names the rows."""
         table = pd.DataFrame(list(rows))
         with replacing(self.out / f"{name}.csv") as draft:
-            write_csv(table.set_index(table.columns[0]), draft)
+            write_csv([table.set_index(table.columns[0])], draft)
         self.items.append(Item(caption, table=table, file=f"{name}.csv"))
 
 

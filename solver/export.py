@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import csv
 import json
 import math
+import mmap
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 EXTENSIONS = (".csv", ".npz", ".mat")
+_PIECE_BYTES = 2 * 2**20
 _HEADER = "cascadence"
 
 
@@ -37,14 +40,18 @@ def signal_shape(result: Result, name: str) -> tuple[int, ...]:
     return tuple(result[name].shape[2 if result.runs else 1 :])
 
 
-def to_pandas(result: Result) -> pd.DataFrame:
+def to_pandas(result: Result, runs: range | None = None, rows: slice = slice(None)) -> pd.DataFrame:
+    """All of a result, or some rows of some runs."""
     import pandas as pd
 
-    index: pd.Index[Any] = pd.Index(result.t, name="t")
+    index: pd.Index[Any] = pd.Index(result.t[rows], name="t")
+    part: tuple[slice, ...] = (rows,)
     if result.runs:
-        index = pd.MultiIndex.from_product([list(range(result.runs)), index], names=["run", "t"])
+        runs = runs or range(result.runs)
+        index = pd.MultiIndex.from_product([list(runs), index], names=["run", "t"])
+        part = (slice(runs.start, runs.stop), rows)
     labels = {name: component_names(name, signal_shape(result, name)) for name in result}
-    columns = [result[name].reshape(len(index), len(labels[name])) for name in result]
+    columns = [result[name][part].reshape(len(index), len(labels[name])) for name in result]
     table = np.hstack([np.empty((len(index), 0)), *columns])
     return pd.DataFrame(table, index, [label for group in labels.values() for label in group])
 
@@ -68,24 +75,27 @@ def component_dimensions(shape: tuple[int, ...]) -> list[str]:
 
 def spreadsheet_text(text: str) -> str:
     """A cell that a spreadsheet shows as it is, and never takes for a formula."""
+    # Where spreadsheets split at semicolons, a cell could begin after one inside the text.
+    text = re.sub(r"([;\t])(?=\s*[-=+@])", r"\1'", text)
     return f"'{text}" if re.match(r"\s*[-=+@＝＋－＠]|[\t\r]", text) else text
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """A table with its index, safe to open in a spreadsheet."""
-    import csv
-
-    flat = table.reset_index()
-    for column in flat.select_dtypes(exclude=["number", "bool"]):
-        flat[column] = [spreadsheet_text(v) if isinstance(v, str) else v for v in flat[column]]
-    header = [spreadsheet_text(str(name)) for name in flat.columns]
-    # Excel takes a file for UTF-8 only if it has a byte-order mark.
-    encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
-    # Where spreadsheets split at semicolons, a cell could begin after one inside a name.
-    header = [re.sub(r"([;\t])(?=\s*[-=+@])", r"\1'", name) for name in header]
-    with path.open("w", encoding=encoding, newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(header)
-        flat.to_csv(file, header=False, index=False, lineterminator="\n")
+def write_csv(tables: Iterable[pd.DataFrame], path: Path) -> None:
+    """The consecutive parts of one table, with their index, safe to open in a spreadsheet."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, table in enumerate(tables):
+            flat = table.reset_index()
+            for column in flat.select_dtypes(exclude=["number", "bool"]):
+                flat[column] = [
+                    spreadsheet_text(v) if isinstance(v, str) else v for v in flat[column]
+                ]
+            if not number:
+                header = [spreadsheet_text(str(name)) for name in flat.columns]
+                words = flat.select_dtypes(exclude=["number", "bool"]).to_numpy().ravel()
+                # Excel takes a file for UTF-8 only if it has a byte-order mark.
+                file.write("" if "".join(map(str, [*header, *words])).isascii() else "\ufeff")
+                csv.writer(file, lineterminator="\n").writerow(header)
+            flat.to_csv(file, header=False, index=False, lineterminator="\n")
 
 
 def matlab_names(names: Iterable[str]) -> list[str]:
@@ -101,21 +111,43 @@ def matlab_names(names: Iterable[str]) -> list[str]:
     return list(made)
 
 
-def save(result: Result, path: FilePath) -> None:
+def _pieces(
+    runs: int, rows: int, row_bytes: int, release: Callable[[], None]
+) -> Iterator[tuple[range, slice]]:
+    """Runs and rows in order, few enough at a time for a streamed result to stay on disk."""
+    at_once = max(_PIECE_BYTES // max(row_bytes, 8), 1)
+    together = max(at_once // max(rows, 1), 1)
+    for run in range(0, runs, together):
+        for row in range(0, max(rows, 1), at_once):
+            yield range(run, min(run + together, runs)), slice(row, row + at_once)
+            release()
+
+
+def _write_npz(result: Result, path: Path, release: Callable[[], None]) -> None:
+    header = {"format": FORMAT, "name": result.name, "seed": result.seed, "runs": result.runs}
+    header |= {"scopes": result.scopes, "warnings": result.warnings}
+    with zipfile.ZipFile(path, "w") as archive:
+        with archive.open(f"{_HEADER}.npy", "w") as file:
+            np.save(file, np.array(json.dumps(header)))
+        for name, values in {"t": result.t, **result}.items():
+            by_run = values if result.runs and name != "t" else values[None]
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                layout = {"descr": "<f8", "fortran_order": False, "shape": values.shape}
+                np.lib.format.write_array_header_1_0(file, layout)
+                row_bytes = min(by_run.strides[1], max(mmap.PAGESIZE, by_run[:1, :1].nbytes))
+                for runs, rows in _pieces(len(by_run), len(result.t), row_bytes, release):
+                    file.write(by_run[runs.start : runs.stop, rows].astype("<f8").tobytes())
+
+
+def save(result: Result, path: FilePath, release: Callable[[], None]) -> None:
     suffix = extension(path, EXTENSIONS, "a result")
-    facts = {"name": result.name, "seed": result.seed, "runs": result.runs}
     with replacing(path) as draft:
         if suffix == ".csv":
-            write_csv(to_pandas(result), draft)
+            row_bytes = 8 * sum(math.prod(signal_shape(result, name)) for name in result)
+            pieces = _pieces(result.runs or 1, len(result.t), 8 + row_bytes, release)
+            write_csv((to_pandas(result, runs, rows) for runs, rows in pieces), draft)
         elif suffix == ".npz":
-            header = {
-                "format": FORMAT,
-                **facts,
-                "scopes": result.scopes,
-                "warnings": result.warnings,
-            }
-            arrays: dict[str, Any] = {_HEADER: json.dumps(header), "t": result.t, **result}
-            np.savez(draft, **arrays)
+            _write_npz(result, draft, release)
         else:
             import scipy.io
 

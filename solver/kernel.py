@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+import importlib
 import inspect
+import sys
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, SupportsIndex, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cascadence.models.errors import DiagramError, suggest
+from cascadence.solver.fingerprint import Fingerprint
 
 #: An argument annotated Vector arrives flattened, so one compiled kernel serves every shape.
 Vector: TypeAlias = NDArray[np.float64]
@@ -42,6 +46,22 @@ class Kernel:
                 + suggest(name, self.arguments)
             )
 
+    @functools.cached_property
+    def repeatable(self) -> bool:
+        """Whether equal inputs give equal outputs for certain, so that runs can share a call."""
+        function: Any = self.function
+        if not self.compiled or function.__module__.startswith("cascadence."):
+            return self.compiled
+        reach = Fingerprint(function)
+        return reach.reliable and not reach.draws
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """A built-in kernel goes to a worker by name, and a user's with its code."""
+        module = self.function.__module__
+        if module.startswith("cascadence.") and getattr(sys.modules[module], self.name, 0) is self:
+            return _built_in, (module, self.name)
+        return super().__reduce_ex__(protocol)
+
     def __repr__(self) -> str:
         return f"<kernel {self.name}({', '.join(self.arguments)})>"
 
@@ -58,6 +78,10 @@ def kernel(
         raise DiagramError('Say what the kernel writes, as in @kernel(writes="y").')
     names = writes.replace(",", " ").split() if isinstance(writes, str) else writes
     return lambda function: Kernel(function, names, compiled)
+
+
+def _built_in(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)
 
 
 def _form(annotation: Any) -> str | None:

@@ -29,8 +29,11 @@ class Machine:
         self._calls = linker.link(program.calls)
         # The solver, if anything happens between samples. It runs ahead of each sample's calls.
         self._solver = LinkedSolver(program, linker) if program.flow.active else None
+        self._rows = np.vstack([self._solver.row, self._calls]) if self._solver else self._calls
+        self._checks = arena.checks()
         self._job = np.zeros(loop.JOB_WORDS, dtype=np.int64)
         self._tick = arena.rows(program.tick.storage)[0]
+        self._table = 0
         self.record_to({})
 
     @property
@@ -46,10 +49,11 @@ class Machine:
     def record_to(self, columns: dict[Storage, int]) -> None:
         """Say at which column of a tape's row each recorded signal starts."""
         arena, program = self.arena, self.program
+        self._linker.forget(self._table)
         entry, self._table = self._linker.bind(
             loop.run_samples,
-            np.vstack([self._solver.row, self._calls]) if self._solver else self._calls,
-            arena.checks(),
+            self._rows,
+            self._checks,
             arena.copies(columns),
             np.array([arena.address(flag.storage) for flag in program.stops], dtype=np.int64),
             np.array(program.netlist.dt),

@@ -23,6 +23,11 @@ class RunOptions(Spec):
     seed: Index | None = param("Seed of all randomness. Without one, one is drawn.", None)
     runs: Count | None = param("Size of the ensemble. Results get a leading axis for it.", None)
     record: list[str] | str | None = param("Signals to keep. Default: top-level outputs.", None)
+    statistics: list[str] | str | None = param(
+        "What to keep over the runs, in place of the runs: mean(a), variance(a) or rmse(a, b).",
+        None,
+    )
+    every: Count = param("Keep only every so many samples, from sample 0 on.", 1)
     solver: Solver = param("How continuous states get from one sample to the next.", "rk4")
     substeps: Annotated[int, Field(ge=1, le=10**6)] | None = param(
         "Steps per dt; the least number, for an adaptive solver. Default: 1, or for rk4 what the "
@@ -42,12 +47,16 @@ class RunOptions(Spec):
     def validate(self) -> None:
         if self.steps is not None and self.duration is not None:
             raise DiagramError("Give steps or duration, not both.", at="duration")
-        if isinstance(self.record, str):
-            self.normalize(record=[self.record])
+        if self.record and self.statistics:
+            raise DiagramError("Give record or statistics, not both.", at="statistics")
+        for name in ("record", "statistics"):
+            if isinstance(only := getattr(self, name), str):
+                self.normalize(**{name: [only]})
 
     def overridden(self, **changes: object) -> RunOptions:
         """These options with others on top. None leaves an option as it is."""
         given = {name: value for name, value in changes.items() if value is not None}
-        if given.keys() & {"steps", "duration"}:
-            given = {"steps": None, "duration": None} | given
+        for alternatives in (("steps", "duration"), ("record", "statistics")):
+            if given.keys() & set(alternatives):
+                given = dict.fromkeys(alternatives) | given
         return self.with_(**given)

@@ -7,11 +7,13 @@ import math
 from cascadence.models.errors import CascadenceError
 from cascadence.solver import schedule
 from cascadence.solver.builder import Builder
+from cascadence.solver.ensemble.statistics import Statistic
 from cascadence.solver.flow_planner import couplings, mark_per_run, plan_flow
-from cascadence.solver.netlist import Netlist, Pin, blame, find_signal
+from cascadence.solver.netlist import Netlist, Pin, blame
 from cascadence.solver.options import RunOptions
 from cascadence.solver.program import Program
 from cascadence.solver.rates import block_rates
+from cascadence.solver.selection import select
 from cascadence.solver.shapes import infer_shapes, may_be_missing
 from cascadence.solver.slots import Call, Slot, Storage
 
@@ -23,15 +25,23 @@ def plan(netlist: Netlist, options: RunOptions, *, prune: bool = False) -> Progr
             pin: Slot(Storage(str(pin), "signal", math.prod(shape)), shape)
             for pin, shape in infer_shapes(netlist).items()
         }
-        names = netlist.top_level if options.record is None else options.record
-        names = [find_signal(name, netlist.signals) for name in names]
-        names += () if prune else netlist.scopes
-        recorded = {name: signals[netlist.signals[name]] for name in names}
-        program = Program(netlist, options, signals, may_be_missing(netlist), recorded)
+        statistics = [Statistic.parse(text, netlist.signals) for text in options.statistics or ()]
+        if statistics:
+            names = [operand.signal for statistic in statistics for operand in statistic.operands]
+        else:
+            asked = netlist.top_level if options.record is None else options.record
+            names = [select(name, netlist.signals).signal for name in asked]
+            names += () if prune else netlist.scopes
+        observed = {name: signals[netlist.signals[name]] for name in names}
+        for statistic in statistics:
+            statistic.positions(observed)
+        recorded = {} if statistics else observed
+        missing = may_be_missing(netlist)
+        program = Program(netlist, options, signals, missing, recorded, observed, statistics)
         calls = _build_blocks(program)
         ordered = schedule.in_order([call for call in calls if call.role in ("output", "sample")])
 
-    wanted = [*recorded.values(), *program.stops]
+    wanted = [*observed.values(), *program.stops]
     if not prune:
         wanted += (alarm.flag for alarm in program.alarms)
         wanted += (

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cascadence.models.errors import DiagramError, counted
+from cascadence.solver.ensemble.statistics import Statistic
 from cascadence.solver.flow import Flow
 from cascadence.solver.netlist import Netlist, Pin
 from cascadence.solver.options import RunOptions
@@ -31,6 +32,9 @@ class Program:
     #: The signals in which NaN means "not measured". In any other it is a failure.
     missing: set[Pin]
     recorded: dict[str, Slot]
+    #: The signals that are recorded or go into statistics.
+    observed: dict[str, Slot] = field(default_factory=dict)
+    statistics: list[Statistic] = field(default_factory=list)
     calls: list[Call] = field(default_factory=list)
     start_calls: list[Call] = field(default_factory=list)
     tick: Slot = field(default_factory=lambda: Slot(Storage("tick", "clock", 1, integer=True), ()))
@@ -52,7 +56,7 @@ class Program:
         """All the storage that the run touches, in order of first use."""
         slots = [self.tick, self.time, *self.stops, *(alarm.flag for alarm in self.alarms)]
         slots += (slot for call in self.all_calls() for slot in call.arguments.values())
-        slots += self.recorded.values()
+        slots += self.observed.values()
         slots += (self.signals[Pin(path, "y")] for path in self.netlist.inputs)
         return list(dict.fromkeys([*(slot.storage for slot in slots), *self.flow.storages()]))
 
@@ -60,6 +64,21 @@ class Program:
     def runs_together(self) -> bool:
         """Whether several runs can be stepped side by side, sharing one clock."""
         return not self.stops and not self.flow.steps_differ
+
+    @property
+    def runs(self) -> int | None:
+        """The size of the ensemble: as asked, or that of per-run data. None for a single run."""
+        return self.options.runs or min(self.run_counts.values(), default=None)
+
+    @property
+    def calls_python(self) -> bool:
+        """Whether Python runs inside the loop. Threads then gain nothing, and may not be safe."""
+        by_scipy = self.flow.active and self.options.solver in ("radau", "bdf", "lsoda")
+        return by_scipy or not all(call.kernel.repeatable for call in self.all_calls())
+
+    def rows(self, ticks: int) -> int:
+        """How many of the first so many samples are kept."""
+        return -(-ticks // self.options.every)
 
     def length(self) -> int:
         """The number of samples to compute, checked against the data that the blocks hold."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 class UnknownSignal(DiagramError, KeyError):
     """Also a KeyError, so that `in` and `get` work as on any mapping."""
+
+
+def _nothing() -> None:
+    pass
 
 
 class Result(Mapping[str, Floats]):
@@ -38,6 +42,7 @@ class Result(Mapping[str, Floats]):
         scopes: Iterable[str] = (),
         warnings: Iterable[str] = (),
         files: Iterable[Path] = (),
+        release: Callable[[], None] = _nothing,
     ) -> None:
         self.t = t
         self.name = name
@@ -47,6 +52,8 @@ class Result(Mapping[str, Floats]):
         self.warnings = tuple(warnings)
         #: The files that it was computed from, which `save` will not overwrite.
         self.files = frozenset(files)
+        # Frees the memory that reading a streamed result has taken.
+        self._release = release
         self._signals = dict(signals)
 
     def __getitem__(self, name: str) -> Floats:
@@ -66,6 +73,9 @@ class Result(Mapping[str, Floats]):
 
     def __len__(self) -> int:
         return len(self._signals)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_release": _nothing}
 
     __eq__ = object.__eq__  # A mapping's would compare arrays, which has no single answer.
 
@@ -107,4 +117,4 @@ class Result(Mapping[str, Floats]):
         from cascadence.solver.export import save
 
         refuse_overwriting(path, self.files)
-        save(self, path)
+        save(self, path, self._release)

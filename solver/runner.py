@@ -1,31 +1,35 @@
-"""Runs a program to its end, in frames short enough for progress to show and Ctrl-C to work."""
+"""Runs a program to its end: one run or many, here or elsewhere."""
 
 from __future__ import annotations
 
+import pickle
 import secrets
-import time
-from collections.abc import Iterator
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from cascadence.models.errors import DiagramError, SimulationError, warn
-from cascadence.solver.machine import Machine
+from cascadence.models.arrays import Floats
+from cascadence.models.atomic import FilePath, extension, refuse_overwriting
+from cascadence.models.errors import CascadenceError, DiagramError, SimulationError, warn
+from cascadence.solver.ensemble import dispatch, sharing
+from cascadence.solver.ensemble.collector import Collector
+from cascadence.solver.ensemble.worker import Outcome, Worker, shares_of
 from cascadence.solver.program import Program
 from cascadence.solver.result import Result
 from cascadence.solver.tape import Tape
 
-_FRAME_SECONDS = 0.05
-_LANES = 64
+STREAM_EXTENSIONS = (".npz", ".csv")
 
 
-def frames(machine: Machine, steps: int) -> Iterator[int]:
-    """The ticks at which to pause: the caller advances the machine to each in turn."""
-    size = 16
-    while machine.tick < steps and not machine.stopped:
-        began = time.perf_counter()
-        yield min(machine.tick + size, steps)
-        took = max(time.perf_counter() - began, 1e-6)
-        size = max(1, min(16 * size, int(size * _FRAME_SECONDS / took)))
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run. `result` holds what had been computed."""
+
+    result: Any = None
 
 
 def require_driven(program: Program) -> None:
@@ -38,52 +42,177 @@ def require_driven(program: Program) -> None:
         )
 
 
-def run(program: Program, progress: bool = False) -> Result:
-    """Compute every run that the options ask for."""
+def draw_seed() -> int:
+    return secrets.randbits(32)
+
+
+def partial_path(path: FilePath) -> Path:
+    """Where an unfinished result goes, so that it neither replaces nor passes for a whole one."""
+    return Path(path).with_suffix(f".partial{Path(path).suffix}")
+
+
+@contextmanager
+def progress_bar(shown: bool, total: int, unit: str) -> Iterator[Callable[[int], object] | None]:
+    """Gives a function that moves the bar on. The bar appears only after a second."""
+    if not shown:
+        yield None
+        return
     from tqdm import tqdm
 
+    with tqdm(total=total, delay=1, unit=unit, unit_scale=total > 9999, leave=False) as bar:
+        yield bar.update
+
+
+def run(
+    program: Program,
+    *,
+    progress: bool = False,
+    threads: int | None = None,
+    executor: Any = None,
+    out: FilePath | None = None,
+) -> Result:
+    """Compute every run that the program's options ask for."""
+    result, failure = attempt(
+        program, progress=progress, threads=threads, executor=executor, out=out
+    )
+    for message in result.warnings:
+        warn(message)
+    if out is not None and (len(result.t) or not failure):
+        result.save(partial_path(out) if failure else out)
+    if isinstance(failure, KeyboardInterrupt):
+        failure = Interrupted(f"Stopped with {len(result.t):,} samples, which are in .result.")
+    if isinstance(failure, SimulationError | Interrupted):
+        failure.result = result
+    if failure:
+        raise failure
+    return result
+
+
+def attempt(
+    program: Program,
+    *,
+    progress: bool = False,
+    threads: int | None = None,
+    executor: Any = None,
+    out: FilePath | None = None,
+    cancelled: threading.Event | None = None,
+) -> tuple[Result, BaseException | None]:
+    """What could be computed, and what stopped it, if anything did."""
+    require_driven(program)
     with program.netlist.located():
         steps = program.length()
-    options = program.options
-    seed = secrets.randbits(32) if options.seed is None else options.seed
-    asked = options.runs or next(iter(program.run_counts.values()), None)
-    runs = asked or 1
-    tape = Tape(program, steps, runs)
-    alarms: dict[str, None] = {}
+    threads = dispatch.thread_count(threads, program.calls_python)
+    if out is not None:
+        extension(out, STREAM_EXTENSIONS, "a streamed result")
+        refuse_overwriting(out, program.netlist.files)
+    seed = draw_seed() if program.options.seed is None else program.options.seed
+    runs = range(program.runs or 1)
+    collector = Collector(program, Tape(program, program.rows(steps), runs, beside=out), seed)
+    with progress_bar(progress, steps * len(runs), "step") as advanced:
+        job = _Job(collector, steps, shares_of(len(runs)), cancelled or threading.Event(), advanced)
+        try:
+            if executor is None:
+                job.run_here(threads)
+            else:
+                job.run_elsewhere(executor)
+        except KeyboardInterrupt as interrupt:
+            collector.failure = interrupt
+    return collector.result(), collector.failure
 
-    def result(rows: int) -> Result:
-        for message in alarms:
-            warn(message)
-        signals = {name: s if asked else s[0] for name, s in tape.signals(rows).items()}
-        netlist = program.netlist
-        return Result(
-            np.arange(rows, dtype=np.float64) * netlist.dt,
-            signals,
-            name=netlist.name,
-            seed=seed,
-            runs=asked,
-            scopes=netlist.scopes,
-            warnings=list(alarms),
-            files=netlist.files,
-        )
 
-    lanes = _LANES if program.runs_together else 1
-    machine = None
-    with tqdm(total=steps * runs, disable=not progress, delay=1, unit="step", leave=False) as bar:
-        for first in range(0, runs, lanes):
-            batch = range(first, min(first + lanes, runs))
-            if machine is None or machine.arena.lanes != len(batch):
-                machine = Machine(program, len(batch))
-            machine.record_to(tape.columns(first))
-            machine.start(seed, first)
+@dataclass
+class _Job:
+    collector: Collector
+    steps: int
+    shares: list[range]
+    cancelled: threading.Event
+    advanced: Callable[[int], object] | None
+
+    def run_here(self, threads: int) -> None:
+        collector = self.collector
+        program = self.shared_pass() if len(self.shares) > 1 else collector.program
+        local = threading.local()
+
+        def compute(share: range) -> Outcome:
+            if not hasattr(local, "worker"):
+                local.worker = Worker(program, self.steps, collector.seed)
+            worker: Worker = local.worker
+            return worker.compute(share, collector.tape, self.cancelled, self.advanced)
+
+        if min(threads, len(self.shares)) == 1:
+            for share in self.shares:
+                if not collector.failure:
+                    collector.take(compute(share))
+            return
+        pending: deque[tuple[range, Future[Outcome]]] = deque()
+        with ThreadPoolExecutor(threads) as pool:
+
+            def submit(share: range) -> Future[Outcome]:
+                return pool.submit(compute, share)
+
             try:
-                for until in frames(machine, steps):
-                    bar.update((until - machine.tick) * len(batch))
-                    machine.advance(until, tape.table[machine.tick :])
-            except SimulationError as error:
-                alarms |= dict.fromkeys(machine.alarms())
-                tape.blank(range(batch.stop, runs), 0, machine.tick)
-                error.result = result(machine.tick)
+                for _, future in dispatch.ahead(submit, self.shares, 3 * threads, pending):
+                    collector.take(future.result())
+                    if collector.failure:
+                        break
+            except KeyboardInterrupt:
+                self.cancelled.set()
+                for _, future in pending:
+                    if not future.cancel():
+                        collector.take(future.result())
                 raise
-            alarms |= dict.fromkeys(machine.alarms())
-    return result(steps)
+            finally:
+                if pending:
+                    self.cancelled.set()
+
+    def shared_pass(self) -> Program:
+        """Compute what the runs share, if that can be done apart. Gives what is left to run."""
+        collector = self.collector
+        passes = sharing.split(collector.program, self.steps)
+        if passes is None:
+            return collector.program
+        worker = Worker(passes.shared, self.steps, collector.seed)
+        outcome = worker.compute(range(1), collector.tape, self.cancelled)
+        if isinstance(outcome.failure, KeyboardInterrupt):
+            raise outcome.failure
+        if outcome.failure:  # The whole program will meet it again, with the runs up to there.
+            return collector.program
+        collector.alarms |= dict.fromkeys(outcome.alarms)
+        return passes.per_run
+
+    def run_elsewhere(self, executor: Any) -> None:
+        """A program holds all its data as arrays, so the workers need no files."""
+        collector, pool = self.collector, dispatch.as_executor(executor)
+        program = self.shared_pass() if len(self.shares) > 1 else collector.program
+        cargo = dispatch.ship((program, self.steps, collector.seed))
+
+        def submit(share: range) -> Future[tuple[Outcome, Floats]]:
+            return pool.submit(compute_shipped, cargo, share)
+
+        pending: deque[tuple[range, Future[tuple[Outcome, Floats]]]] = deque()
+        try:
+            for share, future in dispatch.ahead(submit, self.shares, len(self.shares), pending):
+                outcome, table = future.result()
+                collector.tape.paste(
+                    Tape(program, program.rows(self.steps), share, table=table), outcome.reached
+                )
+                collector.take(outcome)
+                if collector.failure:
+                    break
+                if self.advanced:
+                    self.advanced(self.steps * len(share))
+        except CascadenceError:
+            raise
+        except Exception as error:
+            collector.failure = SimulationError(f"A worker failed. {type(error).__name__}: {error}")
+            collector.failure.__cause__ = error
+        finally:
+            for _, future in pending:
+                future.cancel()
+
+
+def compute_shipped(cargo: bytes, share: range) -> tuple[Outcome, Floats]:
+    """What a worker in another process runs."""
+    program, steps, seed = pickle.loads(cargo)
+    tape = Tape(program, program.rows(steps), share)
+    return Worker(program, steps, seed).compute(share, tape), tape.table

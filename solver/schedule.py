@@ -91,8 +91,8 @@ def mark_per_run(calls: list[Call]) -> None:
         for slot in call.arguments.values():
             users[slot.storage].append(call)
     pending = [call for storage, using in users.items() if storage.per_run for call in using]
-    # A Python callback may draw random numbers of its own, so it is never shared.
-    pending += (call for call in calls if not call.kernel.compiled)
+    # A user's code that may draw random numbers of its own is never shared.
+    pending += (call for call in calls if not call.kernel.repeatable)
     while pending:
         call = pending.pop()
         call.per_run = True

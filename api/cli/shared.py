@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
@@ -13,6 +14,7 @@ from cascadence.diagrams.diagram import Diagram
 from cascadence.diagrams.files.reader import load
 from cascadence.diagrams.files.syntax import parse
 from cascadence.models.atomic import extension, refuse_overwriting, replacing
+from cascadence.solver.options import Solver
 
 PATH = click.Path(path_type=Path)
 diagram_file = click.argument("file", type=PATH)
@@ -23,6 +25,62 @@ set_option = click.option(
     metavar="NAME=VALUE",
     help="Change a parameter, such as alpha=0.7 or kf.P0=[1,2]. Repeatable.",
 )
+
+
+def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The flags that say how a diagram is run, and where."""
+    flags = [
+        click.option("--steps", type=int, help="Number of samples."),
+        click.option("--duration", type=float, help="Length in seconds, both ends included."),
+        click.option("--seed", type=int, help="Seed of all randomness."),
+        click.option("--runs", type=int, help="Size of the ensemble."),
+        _list_option("--record", "SIGNAL", "Keep only this signal."),
+        _list_option(
+            "--statistics", "WHAT", "Keep mean(a), variance(a) or rmse(a,b), not the runs."
+        ),
+        click.option("--every", type=int, help="Keep only every so many samples."),
+        click.option(
+            "--solver", type=click.Choice(get_args(Solver)), help="For continuous states."
+        ),
+        click.option("--substeps", type=int, help="Steps of the solver per dt."),
+        click.option("--rtol", type=float, help="Relative tolerance of an adaptive solver."),
+        click.option("--atol", type=float, help="Absolute tolerance of an adaptive solver."),
+        click.option("--threads", type=int, help="Default: one for each core."),
+        click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster."),
+    ]
+    for flag in reversed(flags):
+        command = flag(command)
+    return command
+
+
+def _list_option(name: str, metavar: str, meaning: str) -> Any:
+    return click.option(
+        name,
+        multiple=True,
+        metavar=metavar,
+        help=f"{meaning} Repeatable.",
+        callback=lambda context, parameter, values: list(values) or None,
+    )
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """A Dask client for --scheduler, or None without it."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address)
+    except ImportError:
+        raise click.ClickException(
+            "--scheduler needs Dask: pip install 'dask[distributed]'."
+        ) from None
+    except (OSError, ValueError) as error:
+        raise click.ClickException(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client
 
 
 def split_setting(setting: str, option: str) -> tuple[str, str]:

@@ -1,0 +1,132 @@
+"""Computes a share of an ensemble's runs, in batches that are stepped side by side."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cascadence.models.arrays import Floats
+from cascadence.models.errors import SimulationError
+from cascadence.solver.ensemble.sharing import outside_array
+from cascadence.solver.ensemble.statistics import tally
+from cascadence.solver.frames import Frames
+from cascadence.solver.machine import Machine
+from cascadence.solver.program import Program
+from cascadence.solver.slots import Call, Rate
+from cascadence.solver.tape import Tape, check_size
+
+_LANES = 32
+# What the lanes of a batch may take together, so that they stay in a core's own cache.
+_BATCH_BYTES = 2**20
+_MAX_SHARES = 256
+
+
+def shares_of(runs: int) -> list[range]:
+    """Consecutive runs that one worker takes at a time.
+
+    They depend on the number of runs alone, so statistics are summed in the same order, and come
+    out the same to the last bit, whoever computes them.
+    """
+    size = -(-runs // 8)
+    if size > _LANES:
+        size = _LANES * -(-runs // (_LANES * _MAX_SHARES))
+    return [range(first, min(first + size, runs)) for first in range(0, runs, size)]
+
+
+@dataclass
+class Outcome:
+    """How far a share got. Its signals are on the tape."""
+
+    #: Each batch that was begun, and the number of ticks that it completed.
+    reached: list[tuple[range, int]] = field(default_factory=list)
+    sums: list[Floats] = field(default_factory=list)
+    alarms: list[str] = field(default_factory=list)
+    failure: BaseException | None = None
+
+
+class Worker:
+    """Belongs to one thread. It keeps its machines from one share to the next."""
+
+    def __init__(self, program: Program, steps: int, seed: int) -> None:
+        self._steps, self._seed = steps, seed
+        self._sums: list[Floats] = []
+        self._program = self._with_tallies(program) if program.statistics else program
+        own = (s for s in self._program.storages() if s.per_run and s.kind != "constant")
+        fitting = _BATCH_BYTES // max(8 * sum(storage.size for storage in own), 1)
+        self._lanes = min(max(fitting, 1), _LANES) if program.runs_together else 1
+        self._machines: dict[int, Machine] = {}
+        self._frames = Frames()
+
+    def compute(
+        self,
+        share: range,
+        tape: Tape,
+        cancelled: threading.Event | None = None,
+        advanced: Callable[[int], object] | None = None,
+    ) -> Outcome:
+        """Stops at the first failure, at Ctrl-C, or once `cancelled` is set."""
+        outcome = Outcome()
+        for sums in self._sums:
+            sums[:] = 0.0
+        for first in share[:: self._lanes]:
+            if outcome.failure or (cancelled and cancelled.is_set()):
+                break
+            batch = range(first, min(first + self._lanes, share.stop))
+            if len(batch) not in self._machines:
+                self._machines[len(batch)] = Machine(self._program, len(batch))
+            machine = self._machines[len(batch)]
+            machine.record_to(tape.columns(first, self._program))
+            try:
+                machine.start(self._seed, first)
+                self._run(machine, tape, cancelled, advanced)
+            except (SimulationError, KeyboardInterrupt) as failure:
+                outcome.failure = failure
+            outcome.reached.append((batch, machine.tick))
+            outcome.alarms += (text for text in machine.alarms() if text not in outcome.alarms)
+        outcome.sums = [sums.copy() for sums in self._sums]
+        return outcome
+
+    def _run(
+        self,
+        machine: Machine,
+        tape: Tape,
+        cancelled: threading.Event | None,
+        advanced: Callable[[int], object] | None,
+    ) -> None:
+        every = self._program.options.every
+        for until in self._frames.until(machine, self._steps, tape.rows_at_once * every):
+            if cancelled and cancelled.is_set():
+                return
+            start = machine.tick
+            machine.advance(until, tape.table[self._program.rows(start) :], every)
+            tape.release()
+            if advanced:
+                advanced((until - start) * machine.arena.lanes)
+
+    def _with_tallies(self, program: Program) -> Program:
+        """The program with calls that add each run to the statistics, in place of recording it."""
+        every = program.options.every
+        rows = program.rows(self._steps)
+        calls = []
+        for statistic in program.statistics:
+            where = statistic.positions(program.observed)
+            check_size(8 * 3 * 8 * rows * where[0].size, "Keep fewer samples with every=...")
+            self._sums.append(np.zeros((rows, *where[0].shape, 3)))
+            operands = [program.observed[operand.signal] for operand in statistic.operands]
+            value, minus = [*operands, outside_array(np.zeros(0))][:2]
+            arguments = {
+                "tick": program.tick,
+                "every": outside_array(np.array(every)),
+                "value": value.reshape(value.size),
+                "where": outside_array(where[0].ravel()),
+                "minus": minus.reshape(minus.size),
+                "minus_where": outside_array(where[-1].ravel()),
+                "sums": outside_array(self._sums[-1].reshape(rows, -1, 3)),
+            }
+            calls.append(
+                Call(statistic.name, tally, arguments, "sample", Rate(every), per_run=True)
+            )
+        return replace(program, calls=program.calls + calls)
