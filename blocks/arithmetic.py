@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -33,11 +34,13 @@ def times_matrix(A: Matrix, u: Matrix, y: Matrix) -> None:
 @kernel(writes="y")
 def multiply_with_gaps(A: Matrix, u: Vector, y: Vector) -> None:
     """y = A u, where a missing u[j] spoils only the rows that use it."""
+    linalg.product(A, u, y)
     for i in range(y.size):
-        y[i] = 0.0
-        for j in range(u.size):
-            if A[i, j] != 0.0:
-                y[i] += A[i, j] * u[j]
+        if math.isnan(y[i]):
+            y[i] = 0.0
+            for j in range(u.size):
+                if A[i, j] != 0.0:
+                    y[i] += A[i, j] * u[j]
 
 
 def apply_matrix(b: Builder, A: Floats, u: Slot, y: Slot, gaps: bool = False) -> None:

@@ -13,8 +13,7 @@ from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Vector, kernel
 from cascadence.solver.ports import Output, Ports, like
-from cascadence.solver.rates import TIME_TOLERANCE
-from cascadence.solver.rates import reached as reached
+from cascadence.solver.rates import TIME_TOLERANCE, reached
 
 
 class Constant(Block):

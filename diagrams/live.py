@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import secrets
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -28,11 +27,12 @@ from cascadence.models.errors import (
 )
 from cascadence.solver.machine import Machine
 from cascadence.solver.ports import Shape
+from cascadence.solver.runner import draw_seed
 from cascadence.solver.slots import Storage
 from cascadence.solver.tape import Tape
 
 #: The run options that mean nothing to a single run without an end.
-_BATCH_OPTIONS = ("steps", "duration", "runs")
+_BATCH_OPTIONS = ("steps", "duration", "runs", "statistics", "every")
 
 
 class Simulation:
@@ -52,9 +52,11 @@ class Simulation:
                 )
         self._diagram = diagram.copy()
         wired, added = with_inports(diagram)
+        wired = wired.copy()
+        wired.run_options = wired.run_options.with_(statistics=None)
         self._program = program = prepare(wired, **options)
         seed = program.options.seed
-        self._seed = secrets.randbits(32) if seed is None else seed
+        self._seed = draw_seed() if seed is None else seed
 
         self._machine = machine = Machine(program)
         tape = Tape(program, rows=1, runs=1)

@@ -22,6 +22,7 @@ from typing import Any, TypeAlias
 from cascadence.models.errors import warn
 from cascadence.solver import native
 from cascadence.solver.fingerprint import Fingerprint
+from cascadence.solver.freezing import frozen
 from cascadence.solver.kernel import Kernel
 
 #: For each argument: whether it holds integers, and its number of dimensions (0 for a number).
@@ -55,29 +56,36 @@ def entry_address(kernel: Kernel, signature: Signature) -> int | None:
     """The address of the compiled kernel, or None if it has to be called back in Python."""
     if not kernel.compiled:
         return None
-    ours = kernel.function.__module__.startswith("cascadence.")
-    reach = _our_fingerprint(kernel.function) if ours else _fingerprint(kernel.function)
+    # A user's kernel is looked at before every run, since a notebook may have changed its globals.
+    function = kernel.function if kernel.is_built_in else frozen(kernel.function)
+    if function is None:
+        _warn_of_callback(kernel, "It has side effects, draws random numbers, or uses objects.")
+        return None
+    reach = _our_fingerprint(function) if kernel.is_built_in else _fingerprint(function)
     key = hashlib.sha256(f"{_toolchain()}{reach.digest}{signature}".encode()).hexdigest()[:32]
     with _lock:
         if key not in _compiled:
             try:
-                _compiled[key] = _compile(kernel, signature, reach, key, ours)
+                _compiled[key] = _compile(function, signature, reach, key, kernel.is_built_in)
             except Exception as error:
-                if ours:
+                if kernel.is_built_in:
                     raise
                 _compiled[key] = None
-                warn(
-                    f"numba cannot compile '{kernel.name}', so it runs in Python, which is slower. "
-                    f"Pass compiled=False if that is meant. numba says: {_first_reason(error)}"
-                )
+                _warn_of_callback(kernel, f"numba says: {_first_reason(error)}")
         return None if _compiled[key] is None else int(_compiled[key].address)
+
+
+def _warn_of_callback(kernel: Kernel, reason: str) -> None:
+    warn(
+        f"numba cannot compile '{kernel.name}', so it runs in Python, which is slower. Pass "
+        f"compiled=False if that is meant. {reason}"
+    )
 
 
 def _fingerprint(function: Any) -> Fingerprint:
     return Fingerprint(function)
 
 
-# A user's kernel is walked before every run, since a notebook may have changed its globals.
 _our_fingerprint = functools.cache(_fingerprint)
 
 
@@ -91,7 +99,7 @@ def _toolchain() -> str:
     return f"{sys.version}{numba.__version__}{numpy.__version__}{hashlib.sha256(glue).hexdigest()}"
 
 
-def _compile(kernel: Kernel, signature: Signature, reach: Fingerprint, key: str, ours: bool) -> Any:
+def _compile(body: Any, signature: Signature, reach: Fingerprint, key: str, ours: bool) -> Any:
     global compilations
     import numba
     from numba.extending import register_jitable
@@ -108,7 +116,7 @@ def _compile(kernel: Kernel, signature: Signature, reach: Fingerprint, key: str,
 
     module = ModuleType(f"cascadence_kernel_{key}")
     vars(module)["kernel"] = numba.njit(**options, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        kernel.function
+        body
     )
     loads, position = [], 1
     for integer, ndim in signature:

@@ -24,8 +24,6 @@ class Fingerprint:
         self.functions: list[FunctionType] = []
         #: False if it met an object whose content cannot be hashed.
         self.reliable = True
-        #: Whether it reaches a library's random numbers.
-        self.draws = False
         self._hash = hashlib.sha256()
         self._seen: set[int] = set()
         self._visit(function, ())
@@ -55,7 +53,6 @@ class Fingerprint:
             self._note(sorted(map(str, value.targetoptions.items())))
             self._visit_function(value.py_func)
         elif _in_library(value):
-            self.draws |= "random" in (getattr(value, "__module__", None) or "")
             self._note(getattr(value, "__module__", ""), getattr(value, "__name__", value))
         elif isinstance(value, FunctionType):
             if value not in self.functions:
@@ -67,9 +64,7 @@ class Fingerprint:
 
     def _visit_module(self, module: ModuleType, attributes: tuple[str, ...]) -> None:
         self._note(module.__name__)
-        library = module.__name__.partition(".")[0] in _LIBRARIES
-        self.draws |= library and "random" in (*module.__name__.split("."), *attributes)
-        if not library:
+        if module.__name__.partition(".")[0] not in _LIBRARIES:
             for name in attributes:
                 if name in vars(module):
                     self._visit(vars(module)[name], tuple(a for a in attributes if a != name))

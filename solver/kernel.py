@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascadence.models.errors import DiagramError, suggest
-from cascadence.solver.fingerprint import Fingerprint
+from cascadence.solver.freezing import frozen
 
 #: An argument annotated Vector arrives flattened, so one compiled kernel serves every shape.
 Vector: TypeAlias = NDArray[np.float64]
@@ -49,16 +49,16 @@ class Kernel:
     @functools.cached_property
     def repeatable(self) -> bool:
         """Whether equal inputs give equal outputs for certain, so that runs can share a call."""
-        function: Any = self.function
-        if not self.compiled or function.__module__.startswith("cascadence."):
-            return self.compiled
-        reach = Fingerprint(function)
-        return reach.reliable and not reach.draws
+        return self.compiled and (self.is_built_in or frozen(self.function) is not None)
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.function.__module__.startswith("cascadence.")
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         """A built-in kernel goes to a worker by name, and a user's with its code."""
         module = self.function.__module__
-        if module.startswith("cascadence.") and getattr(sys.modules[module], self.name, 0) is self:
+        if self.is_built_in and getattr(sys.modules[module], self.name, 0) is self:
             return _built_in, (module, self.name)
         return super().__reduce_ex__(protocol)
 

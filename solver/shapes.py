@@ -7,8 +7,8 @@ from collections import defaultdict, deque
 import networkx as nx
 
 from cascadence.models.arrays import describe_shape
-from cascadence.models.errors import DiagramError
-from cascadence.solver.netlist import Netlist, Pin
+from cascadence.models.errors import CascadenceError, DiagramError
+from cascadence.solver.netlist import Netlist, Pin, blame
 from cascadence.solver.ports import SCALAR, Output, Shape, ShapeMismatch, as_shape, like
 
 # Around a loop a shape changes a few times at most, unless the loop widens it for ever.
@@ -57,6 +57,8 @@ def infer_shapes(netlist: Netlist) -> dict[Pin, Shape]:
             except ShapeMismatch as mismatch:  # Final only once the inputs have settled.
                 mismatches[path] = mismatch
                 shape = mismatch.guess or shapes[pin]
+            except CascadenceError as error:
+                raise blame(error, path) from None
             if shape != shapes[pin]:
                 shapes[pin] = shape
                 changes[pin] += 1

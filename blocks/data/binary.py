@@ -1,6 +1,5 @@
 """Files of typed arrays: MATLAB, NumPy and Parquet."""
 
-# mypy: disable-error-code="import-untyped"
 from __future__ import annotations
 
 import struct

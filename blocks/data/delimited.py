@@ -1,6 +1,5 @@
 """CSV, TSV and other delimited text."""
 
-# mypy: disable-error-code="import-untyped"
 from __future__ import annotations
 
 import csv

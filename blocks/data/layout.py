@@ -1,6 +1,5 @@
 """Finding the table among the rows of a text file or a sheet: preamble, names, units, footer."""
 
-# mypy: disable-error-code="import-untyped"
 from __future__ import annotations
 
 import re

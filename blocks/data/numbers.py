@@ -1,6 +1,5 @@
 """Cells as numbers, whichever way a country or a spreadsheet writes them."""
 
-# mypy: disable-error-code="import-untyped"
 from __future__ import annotations
 
 import re

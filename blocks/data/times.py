@@ -1,6 +1,5 @@
 """A time column in seconds, whether it holds numbers, durations or timestamps."""
 
-# mypy: disable-error-code="import-untyped"
 from __future__ import annotations
 
 import re

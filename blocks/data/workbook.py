@@ -1,6 +1,5 @@
 """Sheets of .xlsx workbooks. A formula gives the value stored with it, and is never evaluated."""
 
-# mypy: disable-error-code="import-untyped"
 from __future__ import annotations
 
 import datetime

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascadence.blocks.formulas.freezing import frozen
 from cascadence.blocks.formulas.inputs import Inputs, input_names
 from cascadence.models.arrays import Count, Floats, describe_shape
 from cascadence.models.errors import DiagramError, counted
@@ -19,6 +18,7 @@ from cascadence.models.spec import param
 from cascadence.solver import linalg
 from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
+from cascadence.solver.freezing import frozen
 from cascadence.solver.kernel import Kernel, Vector
 from cascadence.solver.ports import SCALAR, Input, Output, Ports, Shape, as_shape, like
 

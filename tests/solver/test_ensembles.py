@@ -71,7 +71,8 @@ def test_a_kernel_with_its_own_randomness_is_not_shared():
         def build(self, b):
             b.call(jitter)
 
-    assert np.unique(feed(Jitter(), u=[0]).run(runs=20)["b"]).size == 20
+    with pytest.warns(cs.CascadenceWarning, match="random numbers"):
+        assert np.unique(feed(Jitter(), u=[0]).run(runs=20)["b"]).size == 20
 
 
 def test_statistics_equal_those_of_the_kept_runs():

@@ -64,6 +64,23 @@ def test_an_index_out_of_range_is_an_error_not_corruption():
         response(block_of(slip), u=[1])
 
 
+SCALE = 2
+
+
+def scaled(value):
+    return SCALE * value
+
+
+def test_a_changed_global_of_a_helper_counts(monkeypatch):
+    def scale(u, y):
+        y[0] = scaled(u[0])
+
+    block = block_of(scale)
+    assert response(block, u=[1]).item() == 2
+    monkeypatch.setitem(globals(), "SCALE", 3)
+    assert response(block, u=[1]).item() == 3
+
+
 def test_editing_a_diagram_compiles_nothing():
     d = feed(cs.Gain(2.0), u=np.ones((3, 2)))
     d.run()

@@ -54,6 +54,8 @@ def _freeze(value: Any, names: set[str], chain: tuple[Any, ...]) -> Any:
         return value
     if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
         return value
+    if package == "cascadence" and (is_module or isinstance(value, FunctionType)):
+        return value  # Our helpers for kernels, which read no changing globals.
     if package in _OTHER_LIBRARIES or package in _ARITHMETIC:
         raise _NotPlain
     if is_module:
