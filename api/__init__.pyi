@@ -9,6 +9,7 @@ from .blocks.boundary import Scope as Scope
 from .blocks.clock import Chirp as Chirp
 from .blocks.clock import Clock as Clock
 from .blocks.colored import ColoredNoise as ColoredNoise
+from .blocks.crosslink import CrossLinkGain as CrossLinkGain
 from .blocks.data.block import DataFile as DataFile
 from .blocks.data.frame import read_data as read_data
 from .blocks.delay import DelayLine as DelayLine
@@ -90,6 +91,8 @@ from .models.linear import LinearModel as LinearModel
 from .models.reduction.reduce import Reduction as Reduction
 from .models.reduction.reduce import reduce as reduce
 from .models.spec import param as param
+from .models.structure import Structure as Structure
+from .models.structure import structure as structure
 from .solver.block import Block as Block
 from .solver.builder import Builder as Builder
 from .solver.export import load_result as load_result

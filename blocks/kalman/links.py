@@ -1,0 +1,91 @@
+"""What a filter does with the terms that CrossLinkGains send it.
+
+Equation numbers are those of Kupper, Sesar Gil and Hohmann.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cascadence.blocks.dynamics import Dynamics
+from cascadence.blocks.kalman.steps import Estimate, plus
+from cascadence.models.errors import counted
+from cascadence.models.state_space import StateSpaceModel
+from cascadence.solver import linalg
+from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Matrix, Vector, kernel
+from cascadence.solver.ports import Input, Ports, Shape
+from cascadence.solver.slots import Slot
+
+#: The terms that come from an upstream filter's estimates, and those from its covariances.
+MEANS = ("Ax", "Cx", "Ke")
+COVARIANCES = ("APA", "CPC", "APC")
+
+
+def link_ports(model: StateSpaceModel, terms: tuple[str, ...] = MEANS + COVARIANCES) -> Ports:
+    """An input for each term. It takes a wire from every link, and sees their sum."""
+    n, p = model.n_states, model.n_outputs
+    shapes: dict[str, Shape] = {
+        "Ax": (n,),
+        "Cx": (p,),
+        "Ke": (n,),
+        "APA": (n, n),
+        "CPC": (p, p),
+        "APC": (n, p),
+    }
+    why = f"The model of '{{block}}' has {counted(n, 'state')} and {counted(p, 'output')}."
+    return {term: Input(shapes[term], why, optional=True, summed=True) for term in terms}
+
+
+@kernel(writes="total")
+def add_cross_terms(F: Matrix, cross: Matrix, total: Matrix) -> None:
+    """total += F Σ P_il A_ilᵀ and its transpose (57, 58), where cross = Σ A_il P_ilᵀ"""
+    linalg.matmul_t(F, cross, total, 1.0, 1.0)
+    linalg.matmul_t(cross, F, total, 1.0, 1.0)
+
+
+@kernel(writes="cross")
+def cross_covariance(APC: Matrix, gain: Matrix, cross: Matrix) -> None:
+    """Σ A_il P_ilᵀ, where P_il = -K C_il P_l⁻ (61)"""
+    linalg.matmul_t(APC, gain, cross, -1.0, 0.0)
+
+
+@kernel(writes="x")
+def add_upstream_correction(sample: int, first_update: int, Ke: Vector, x: Vector) -> None:
+    if sample >= first_update:
+        linalg.add(Ke, x)
+
+
+def process_noise(b: Builder, Q: Slot, dynamics: Dynamics) -> Slot:
+    """Q, and what the upstream errors of the last sample add to it (57, 58)."""
+    if "APA" not in b and "APC" not in b:
+        return Q
+    total = plus(b, Q, b.state("upstream covariance", np.zeros(Q.shape)))
+    if "APC" in b:
+        cross = b.state("cross covariance", np.zeros(Q.shape))
+        b.call(add_cross_terms, F=dynamics.F, cross=cross, total=total)
+    return total
+
+
+def local_measurement(b: Builder, y: Slot, R: Slot) -> tuple[Slot, Slot]:
+    """y without the upstream estimates (62), and R with their errors (59, 60)."""
+    return plus(b, y, _wired(b, "Cx"), -1.0), plus(b, R, _wired(b, "CPC"))
+
+
+def finish_sample(b: Builder, forcing: Estimate, update_first: bool) -> None:
+    """Add the upstream corrections to x, and keep what the next prediction needs (55).
+
+    Call it once B u, if the model has an input, is in `forcing.x`.
+    """
+    if "Ke" in b:
+        b.call(add_upstream_correction, first_update=int(not update_first))
+    if "Ax" in b:
+        b.call(linalg.accumulate if "u" in b else linalg.assign, u=b["Ax"], y=forcing.x)
+    if "APA" in b:
+        b.call(linalg.assign, u=b["APA"], y=b["upstream covariance"])
+    if "APC" in b:
+        b.call(cross_covariance, cross=b["cross covariance"])
+
+
+def _wired(b: Builder, port: str) -> Slot | None:
+    return b[port] if port in b else None  # noqa: SIM401
