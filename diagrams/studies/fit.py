@@ -134,6 +134,7 @@ def fit(
         r, J = search.misfit.scored(search.slopes(search.z, central=True))
         slope = unknowns.slope(search.z)
         held = search.settle_on_bounds(r, J) if converged else []
+        stalled = converged and search.is_stalled(r, J, held)
     x = unknowns.x(search.z)
     fitted = unknowns.applied(x)
     with _collecting(notes):
@@ -147,6 +148,11 @@ def fit(
         notes.append(
             f"The fit stopped after {counted(search.trials, 'trial')} without converging. Raise "
             "max_trials, or start nearer."
+        )
+    if stalled:
+        notes.append(
+            "The fit stalled short of a minimum. Start from values of the right size, and bound "
+            "them to where the model is valid. If the cost has jumps, use method='nelder-mead'."
         )
     notes += _doubts(unknowns, x, stderr, held, idle=~J.any(axis=0))
     for note in dict.fromkeys(notes):
@@ -164,7 +170,7 @@ def fit(
         rmse=_rmse(misfit),
         log_likelihood=None if misfit.variances is None else -misfit.cost,
         widening=spread.widening,
-        converged=converged,
+        converged=converged and not stalled,
         trials=search.trials,
         warnings=tuple(dict.fromkeys(notes)),
         _rows=list(zip(unknowns.names, x, stderr, strict=True)),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -149,6 +149,7 @@ class OutputError(Criterion):
         for diagram, netlist in zip(diagrams, self.netlists, strict=True):
             result = self._run(diagram, [*self.match, *self.match.values()], netlist)
             named, weighted = {}, []
+            once = _same_in_all_runs(result, self.match.values())
             for name, source in self.match.items():
                 simulated, measured = by_run(result, name), by_run(result, source)
                 if simulated.shape != measured.shape:
@@ -156,6 +157,8 @@ class OutputError(Criterion):
                         f"{name} has {describe_shape(simulated.shape[2:])} but {source} has "
                         f"{describe_shape(measured.shape[2:])}. Name a part, as in 'log.y[0]'."
                     )
+                if once:
+                    simulated, measured = simulated.mean(axis=0, keepdims=True), measured[:1]
                 measured = self._fresh(measured, source, netlist)
                 error = measured - simulated.reshape(measured.shape)
                 sigma = self.sigma.get(name, np.ones(1))
@@ -197,16 +200,23 @@ class Likelihood(Criterion):
         for diagram, netlist in zip(diagrams, self.netlists, strict=True):
             result = self._run(diagram, names, netlist)
             named, parts = {}, []
+            runs = slice(1 if _same_in_all_runs(result, names) else None)
             for name, covariance in zip(names[::2], names[1::2], strict=True):
                 block = netlist.blocks[netlist.signals[name].block]
                 unused = int(not getattr(block, "update_first", True))
-                innovation = self._fresh(by_run(result, name), name, netlist, unused)
+                innovation = self._fresh(by_run(result, name)[runs], name, netlist, unused)
                 named[name] = innovation.reshape(-1, innovation.shape[2])
-                parts.append(_independent(innovation, by_run(result, covariance), covariance))
+                parts.append(_independent(innovation, by_run(result, covariance)[runs], covariance))
             errors += list(np.concatenate([e for e, _ in parts], axis=2))
             variances += list(np.concatenate([s for _, s in parts], axis=2))
             residuals.append(named)
         return Misfit(errors, variances, residuals)
+
+
+def _same_in_all_runs(result: Result, names: Iterable[str]) -> bool:
+    """Data that an ensemble only repeats must count once."""
+    signals = (by_run(result, name) for name in names)
+    return all(np.array_equal(run, s[0], equal_nan=True) for s in signals for run in s[1:])
 
 
 def _independent(innovation: Floats, S: Floats, name: str) -> tuple[Floats, Floats]:

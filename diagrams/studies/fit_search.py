@@ -16,6 +16,8 @@ _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 1e-4
 # A start whose cost is so many times that of simulating nothing has as good as diverged.
 _WILD = 1e6
 _OTHER_STARTS = 32
+# A cost this far below that of simulating nothing is a perfect fit.
+_EXACT = 1e-10
 # Below any mean negative log-likelihood: the log of a positive float is above -745.
 _FLOOR = -400.0
 
@@ -121,6 +123,11 @@ class Search:
                 wanted = (central or not sides) and u.z_low[j] <= moved[j] <= u.z_high[j]
                 if wanted and (there := self.trial(moved, keep=False)):
                     sides.append((there.vector - here.vector) / signed)
+            if (
+                len(sides) == 2
+                and np.std(sides, axis=0).sum() > 0.75 * np.abs(sum(sides) / 2).sum()
+            ):
+                continue  # The two sides disagree: that is a jump or rounding, and no slope.
             if sides:
                 slopes[:, j] = np.mean(sides, axis=0)
             elif strict:
@@ -212,6 +219,16 @@ class Search:
                 z, self.z, 0, 1e-5
             ):
                 return
+
+    def is_stalled(self, r: Floats, J: Floats, held: list[int]) -> bool:
+        """Whether the slopes still point to a minimum more than a standard error away."""
+        misfit, J = self.misfit, np.delete(J, held, axis=1)
+        if misfit.variances is None and misfit.cost <= _EXACT * misfit.blind_cost:
+            return False
+        norms = np.maximum(np.linalg.norm(J, axis=0), 1e-300)
+        step = np.linalg.lstsq(J / norms, r, rcond=1e-4)[0] / norms
+        gain = np.sum((J @ step) ** 2)
+        return bool(gain > np.mean(r**2) and np.abs(step).max() > _FORWARD_STEP)
 
     def settle_on_bounds(self, r: Floats, J: Floats) -> list[int]:
         """The parameters that a bound holds back. They go exactly onto it, if that is no worse."""

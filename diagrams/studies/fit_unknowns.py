@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cascadence.diagrams.diagram import Diagram
+from cascadence.diagrams.flatten import flatten
 from cascadence.models.arrays import Floats, dense, to_array
 from cascadence.models.errors import CascadenceError, DiagramError
 from cascadence.models.spec import same
@@ -49,7 +50,8 @@ class Unknowns:
         rows = []
         for key, bounds in _as_mapping(parameters).items():
             experiments = _having(diagrams, key)
-            start = _as_written(diagrams[experiments[0]], key)
+            diagram = diagrams[experiments[0]]
+            start = _as_written(diagram, key)
             numbers = np.arange(start.size).reshape(start.shape)
             if _COVARIANCE.search(key) and start.ndim == 2:
                 numbers = np.minimum(numbers, numbers.T)
@@ -59,7 +61,11 @@ class Unknowns:
             names = component_names(key, start.shape or (1,))
             self.names += [names[i] for i in own]
             low, high = _checked(key, bounds)
-            rows += [(_within(start.flat[i], low, high), low, high) for i in own]
+            for i in own:
+                unbounded = low == -math.inf and high > 0
+                needs_sign = unbounded and _must_not_be_negative(diagram, key, start, i)
+                lowest = 0.0 if needs_sign else low
+                rows.append((_within(start.flat[i], lowest, high), lowest, high))
         if not rows:
             raise DiagramError("There is nothing to fit. Name at least one parameter.")
         self.start, self.low, self.high = np.array(rows).T
@@ -135,6 +141,22 @@ def _as_written(diagram: Diagram, key: str) -> Floats:
         if same(diagram.with_({key: written}).value(key), value):
             return written
     return whole
+
+
+def _must_not_be_negative(diagram: Diagram, key: str, start: Floats, i: int) -> bool:
+    """Whether an element can grow, but is refused just below zero, as a variance is."""
+
+    def takes(value: float) -> bool:
+        values = start.copy()
+        values.flat[i] = value
+        try:
+            flatten(diagram.with_({key: values if values.ndim else value}))
+        except CascadenceError:
+            return False
+        return True
+
+    small = 1e-3 * (abs(start.flat[i]) or 1.0)
+    return start.flat[i] >= 0 and not takes(-small) and takes(start.flat[i] + small)
 
 
 def _checked(key: str, bounds: Any) -> tuple[float, float]:

@@ -223,6 +223,39 @@ def test_running_out_of_trials_is_reported():
     assert not found.converged
 
 
+def test_a_search_that_stalls_does_not_pass_for_converged():
+    u, y = noisy_line()
+    with pytest.warns(cs.CascadenceWarning, match="stalled"):
+        assert not cs.fit(line(u, 1e14 * y, a=0, b=0), ["a", "b"], MATCH).converged
+
+
+def test_a_cost_with_jumps_needs_nelder_mead():
+    d = cs.Diagram()
+    d.add("model", cs.Step(time=20))
+    d.add("log", cs.Samples(np.arange(100) >= 31))
+    with pytest.warns(cs.CascadenceWarning, match="use method='nelder-mead'"):
+        assert cs.fit(d, {"model.time": (0, 100)}, MATCH).stderr["model.time"] == np.inf
+    with pytest.warns(cs.CascadenceWarning, match="do not determine"):
+        found = cs.fit(d, {"model.time": (0, 100)}, MATCH, method="nelder-mead")
+    assert 30 < found.values["model.time"] <= 31
+
+
+def test_a_variance_needs_no_bounds():
+    y = np.random.default_rng(0).normal(0, 1e-3, 200)
+    found = cs.fit(filtering(cs.LinearModel(0, R=1e3), y, P0=0), ["m.R"], likelihood="kf")
+    assert found.values["m.R"] == pytest.approx(np.mean(y**2), rel=1e-4)
+
+
+def test_an_ensemble_counts_as_many_records_as_it_has():
+    u, y = noisy_line()
+    alone = cs.fit(line(u, y), ["a", "b"], MATCH)
+    assert cs.fit(line(u, y), ["a", "b"], MATCH, runs=4).stderr == pytest.approx(alone.stderr)
+    other = noisy_line(1)[1]
+    d = line(u, y).with_({"log.values": [y, other], "log.per_run": True})
+    both = cs.fit([line(u, y), line(u, other)], ["a", "b"], MATCH)
+    assert cs.fit(d, ["a", "b"], MATCH).stderr == pytest.approx(both.stderr)
+
+
 def test_only_the_fitted_diagram_warns():
     @cs.kernel(writes="y flag", compiled=False)
     def scale(k, u, flag, y):
