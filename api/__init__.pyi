@@ -32,6 +32,7 @@ from .blocks.limits import RateLimiter as RateLimiter
 from .blocks.limits import Saturation as Saturation
 from .blocks.lookup import Lookup as Lookup
 from .blocks.noise import WhiteNoise as WhiteNoise
+from .blocks.packet_loss import PacketLoss as PacketLoss
 from .blocks.pid import PID as PID
 from .blocks.plant import Plant as Plant
 from .blocks.projector import ReducedOrderProjector as ReducedOrderProjector
@@ -39,6 +40,7 @@ from .blocks.routing import Demux as Demux
 from .blocks.routing import Mux as Mux
 from .blocks.routing import Selector as Selector
 from .blocks.samples import Samples as Samples
+from .blocks.sensor import Sensor as Sensor
 from .blocks.sources import Constant as Constant
 from .blocks.sources import Pulse as Pulse
 from .blocks.sources import Ramp as Ramp
@@ -90,6 +92,7 @@ from .models.fractional import FractionalModel as FractionalModel
 from .models.linear import LinearModel as LinearModel
 from .models.reduction.reduce import Reduction as Reduction
 from .models.reduction.reduce import reduce as reduce
+from .models.sensor import SensorModel as SensorModel
 from .models.spec import param as param
 from .models.structure import Structure as Structure
 from .models.structure import structure as structure
