@@ -3,6 +3,7 @@
 from .blocks.arithmetic import Gain as Gain
 from .blocks.arithmetic import Product as Product
 from .blocks.arithmetic import Sum as Sum
+from .blocks.assembler import Assembler as Assembler
 from .blocks.boundary import Inport as Inport
 from .blocks.boundary import Outport as Outport
 from .blocks.boundary import Scope as Scope
@@ -21,9 +22,11 @@ from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.fusion.center import FusionCenter as FusionCenter
 from .blocks.integrator import Integrator as Integrator
+from .blocks.kalman.bucy import KalmanBucyFilter as KalmanBucyFilter
 from .blocks.kalman.extended import ExtendedKF as ExtendedKF
 from .blocks.kalman.information import InformationFusion as InformationFusion
 from .blocks.kalman.local import LocalKF as LocalKF
+from .blocks.kalman.sequential import SequentialRiccati as SequentialRiccati
 from .blocks.kalman.split import KalmanCorrection as KalmanCorrection
 from .blocks.kalman.split import KalmanPrediction as KalmanPrediction
 from .blocks.limits import DeadZone as DeadZone
@@ -60,7 +63,11 @@ from .diagrams.files.reader import load as load
 from .diagrams.linearization import linearize as linearize
 from .diagrams.live import Simulation as Simulation
 from .diagrams.live import resume as resume
+from .diagrams.networks.cascade import CascadeFilter as CascadeFilter
+from .diagrams.networks.gains import sequential_gains as sequential_gains
+from .diagrams.networks.partitioned import link_filters as link_filters
 from .diagrams.networks.reduced import ReducedNetworkFilter as ReducedNetworkFilter
+from .diagrams.networks.sequential import SequentialFilter as SequentialFilter
 from .diagrams.pictures.charts import plot_bars as plot_bars
 from .diagrams.pictures.charts import plot_bode as plot_bode
 from .diagrams.pictures.charts import plot_hankel as plot_hankel

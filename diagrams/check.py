@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+import networkx as nx
+
 from cascadence.diagrams.flatten import flatten
+from cascadence.diagrams.validation import cascade_graph, describe
 from cascadence.models.errors import counted
 from cascadence.solver.planner import plan
 from cascadence.solver.ports import Shape
@@ -22,7 +25,9 @@ def prepare(diagram: Diagram, *, prune: bool = False, **options: Any) -> Program
     Every way of running a diagram starts here.
     """
     chosen = diagram.run_options.overridden(**options).bind(diagram.scope())
-    return plan(flatten(diagram), chosen, prune=prune)
+    netlist = flatten(diagram)
+    cascade_graph(netlist)
+    return plan(netlist, chosen, prune=prune)
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +39,8 @@ class Summary:
     schedule: list[tuple[str, str]]
     #: The shape of every signal.
     shapes: dict[str, Shape]
+    #: The filters that CrossLinkGains join, by path. Each edge has its `links`.
+    structure: nx.DiGraph
 
     @classmethod
     def of(cls, program: Program) -> Summary:
@@ -42,6 +49,7 @@ class Summary:
             netlist.name,
             [(call.block, call.kernel.name) for call in program.calls],
             {name: program.signals[pin].shape for name, pin in netlist.signals.items()},
+            cascade_graph(netlist),
         )
 
     def __repr__(self) -> str:
@@ -49,4 +57,4 @@ class Summary:
         lines.append("Order of execution:")
         for number, (block, calls) in enumerate(groupby(self.schedule, lambda call: call[0]), 1):
             lines.append(f"  {number:>3}. {block}: {', '.join(name for _, name in calls)}")
-        return "\n".join(lines)
+        return "\n".join(lines + describe(self.structure))

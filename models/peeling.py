@@ -11,7 +11,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import count
+from itertools import count, pairwise
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -218,4 +218,4 @@ def _sorted_rows(matrix: Any) -> list[list[float]]:
 
     rows = csr_array(matrix)
     values, ends = rows.data.tolist(), rows.indptr.tolist()
-    return [sorted(filter(None, values[a:z])) for a, z in zip(ends, ends[1:], strict=False)]
+    return [sorted(filter(None, values[a:z])) for a, z in pairwise(ends)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from cascadence.blocks.dynamics import Dynamics
 from cascadence.blocks.kalman.steps import Estimate, plus
-from cascadence.models.errors import counted
+from cascadence.models.errors import DiagramError, counted
 from cascadence.models.state_space import StateSpaceModel
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
@@ -70,6 +70,17 @@ def process_noise(b: Builder, Q: Slot, dynamics: Dynamics) -> Slot:
 def local_measurement(b: Builder, y: Slot, R: Slot) -> tuple[Slot, Slot]:
     """y without the upstream estimates (62), and R with their errors (59, 60)."""
     return plus(b, y, _wired(b, "Cx"), -1.0), plus(b, R, _wired(b, "CPC"))
+
+
+def require_no_correlation(b: Builder) -> None:
+    """The terms that a filter which revises its past cannot take: they say nothing of that past."""
+    for term in ("Ke", "APC"):
+        if term in b:
+            raise DiagramError(
+                f"With method='optimal' a fractional filter cannot take the input {term}. Use "
+                "method='fkf', or links with case=1 and no K.",
+                at="method",
+            )
 
 
 def finish_sample(b: Builder, forcing: Estimate, update_first: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from cascadence.blocks.dynamics import Dynamics
-from cascadence.blocks.kalman import optimal, steps
+from cascadence.blocks.kalman import links, optimal, steps
 from cascadence.blocks.kalman.divergence import warn_of_divergence
 from cascadence.blocks.kalman.face import Filter
 from cascadence.blocks.kalman.stack import Stack
@@ -24,6 +24,7 @@ class LocalKF(Filter):
     `gain` is the filter's K in x = x_prior + K innovation, and S is the innovation's covariance.
     A continuous model is discretized at the block's sample time. The optional input `order`
     replaces a FractionalModel's: the estimate at sample k uses its value at k.
+    The optional inputs Ax, Cx, Ke, APA, CPC and APC take the outputs of CrossLinkGains.
     """
 
     method: Literal["fkf", "optimal"] = param(
@@ -43,6 +44,7 @@ class LocalKF(Filter):
         n, p = self.model.n_states, self.model.n_outputs
         return super().ports() | {
             **self.order_port(),
+            **links.link_ports(self.model),
             "x_prior": Output(n, missing=False),
             "P_prior": Output((n, n), missing=False),
             "innovation": Output(p, missing=("y",)),
@@ -56,10 +58,12 @@ class LocalKF(Filter):
         prehistory = self.prehistory or (self.model.continuous and "order" in self.input_ports)
         dynamics = Dynamics.of(b, model)
         prior, posterior = Estimate(b["x_prior"], b["P_prior"]), Estimate(b["x"], b["P"])
-        forcing = Estimate(b.state("drive", np.zeros(model.n_states)), b.constant(model.Q))
+        Q = links.process_noise(b, b.constant(model.Q), dynamics)
+        forcing = Estimate(b.state("drive", np.zeros(model.n_states)), Q)
         measured = steps.measured_components(b, self.update_first)
-        y, R = steps.without_feedthrough(b, model), b.constant(model.R)
+        y, R = links.local_measurement(b, steps.without_feedthrough(b, model), b.constant(model.R))
         if self.method == "optimal" and dynamics.remembers:
+            links.require_no_correlation(b)
             stack = Stack(b, dynamics, [model.C], prehistory)
             optimal.estimate(b, stack, forcing, R, y, measured, self.x0, self.P0)
         else:
@@ -71,3 +75,4 @@ class LocalKF(Filter):
             warn_of_divergence(b, dynamics, model.C)
         if "u" in b:
             b.call(linalg.multiply, A=model.B, y=forcing.x)
+        links.finish_sample(b, forcing, self.update_first)

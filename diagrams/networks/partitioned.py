@@ -1,0 +1,104 @@
+"""What the filters that split a model's states between nodes have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+from cascadence.blocks.assembler import Assembler
+from cascadence.blocks.crosslink import CrossLinkGain
+from cascadence.blocks.dynamics import ModelBlock
+from cascadence.blocks.kalman.face import Filter
+from cascadence.blocks.routing import Selector
+from cascadence.diagrams.diagram import Diagram
+from cascadence.diagrams.handles import Node
+from cascadence.diagrams.subsystem import Subsystem
+from cascadence.models.arrays import as_covariance, as_vector
+from cascadence.models.errors import CascadeError, DiagramError
+from cascadence.models.partition import Partition, inputs_of, local_model, take
+from cascadence.models.spec import param
+from cascadence.models.state_space import StateSpaceModel
+from cascadence.models.structure import Structure, structure
+
+# From this many states on, a diagonal P0 is kept as a sparse matrix.
+_LARGE = 200
+
+
+def link_filters(upstream: Node, link: Node, downstream: Node) -> None:
+    """Wire a CrossLinkGain between two filters: each of its ports to the one of the same name."""
+    for node in (upstream, link, downstream):
+        if not isinstance(node, Node):
+            raise DiagramError(f"link_filters takes what Diagram.add gives back, not {node!r}.")
+    block = link.block
+    if not isinstance(block, CrossLinkGain):
+        raise DiagramError(f"link_filters takes a CrossLinkGain in the middle; '{link}' is none.")
+    inputs = [port for port in block.input_ports if port != "K"]
+    for node, needed, offered in (
+        (upstream, inputs, upstream.block.output_ports),
+        (downstream, block.output_ports, downstream.block.input_ports),
+    ):
+        if lacking := [port for port in needed if port not in offered]:
+            raise CascadeError(
+                f"'{link}' cannot be wired to '{node}', which has no port {lacking[0]}. A LocalKF "
+                "takes any link, and a KalmanBucyFilter one with K, or with A and case=1.",
+                at=str(link),
+            )
+    for port in inputs:
+        upstream[port] >> link[port]
+    for port in block.output_ports:
+        link[port] >> downstream[port]
+
+
+class PartitionedFilter(Filter, Subsystem, abstract=True):
+    """A filter with a node for each subsystem of its model: kf1, kf2, ..., upstream first."""
+
+    partition: Partition | None = param(
+        "The (states, outputs) of each subsystem. Default: the finest cascade.", None
+    )
+
+    def validate(self) -> None:
+        ModelBlock.validate(self)
+        n = self.model.n_states
+        P0 = as_covariance(self.P0, n, "P0", sparse=n >= _LARGE)
+        self.normalize(x0=as_vector(self.x0, n, "x0"), P0=P0)
+        _ = self.structure
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The subsystems, and how they depend on each other."""
+        return structure(self.model, self.partition)
+
+    def _with_nodes(
+        self, name: str, dt: float, model: StateSpaceModel, make: Callable[..., Filter]
+    ) -> tuple[Diagram, list[Node]]:
+        """A diagram of the filters `make(number, model=, x0=, ...)`, wired from y and u to x."""
+        d, nodes = Diagram(name, dt), []
+        y = d.input("y")
+        u = d.input("u") if model.n_inputs else None
+        for i, part in enumerate(self.structure.subsystems):
+            inputs = inputs_of(model, part)
+            block = make(
+                i,
+                model=local_model(model, part, inputs),
+                x0=self.x0[part.states],
+                P0=take(self.P0, part.states, part.states),
+                update_first=self.update_first,
+            )
+            nodes.append(node := d.add(f"kf{i + 1}", block))
+            y >> d.add(f"y{i + 1}", Selector(part.outputs)) >> node.y
+            if u and inputs:
+                whole = len(inputs) == model.n_inputs
+                (u if whole else u >> d.add(f"u{i + 1}", Selector(inputs))) >> node.u
+        self._assemble(d, nodes, "x", "estimate")
+        return d, nodes
+
+    def _assemble(self, d: Diagram, nodes: list[Node], port: str, name: str) -> None:
+        whole = d.add(name, Assembler([part.states for part in self.structure.subsystems]))
+        for i, node in enumerate(nodes):
+            d.connect(node[port], f"{name}.u{i + 1}")
+        d.output(port, whole.y)
+
+
+def link_name(source: int, target: int, stem: str = "link") -> str:
+    """'link2_1' leads to kf2 from kf1, as A_21 does."""
+    return f"{stem}{target + 1}_{source + 1}"

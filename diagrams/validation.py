@@ -1,0 +1,189 @@
+"""Checks that the filters that CrossLinkGains join form a cascade, however they are wired."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import pairwise
+
+import networkx as nx
+
+from cascadence.blocks.crosslink import CrossLinkGain
+from cascadence.blocks.kalman.face import Filter
+from cascadence.blocks.kalman.links import COVARIANCES, MEANS
+from cascadence.diagrams.lineage import Lineage
+from cascadence.models.errors import CascadeError, counted
+from cascadence.solver.netlist import Netlist, Pin
+
+_LISTED = 20
+
+
+def cascade_graph(netlist: Netlist) -> nx.DiGraph:
+    """The linked filters by path, validated. An edge has its `links`: CrossLinkGains by path."""
+    graph = nx.DiGraph()
+    links = {path: b for path, b in netlist.blocks.items() if isinstance(b, CrossLinkGain)}
+    if not links:
+        return graph
+    lineage = Lineage(netlist)
+    with netlist.located():
+        arrivals = _arrivals(netlist, lineage, links)
+        for path, link in links.items():
+            for source in _sources(netlist, lineage, path, link):
+                for target in arrivals[path]:
+                    graph.add_edge(source, target)
+                    graph[source][target].setdefault("links", {})[path] = link
+        _require_no_cycle(graph)
+        for path, link in links.items():
+            _require_covariances(netlist, path, link)
+            for target, terms in arrivals[path].items():
+                _require_every_term(netlist, path, link, target, terms)
+        for group in _groups(graph):
+            if _is_sequential(group) and (reason := _why_not_serial(group)):
+                raise CascadeError(
+                    "A sequential filter must be serial, a chain of filters that are each "
+                    f"measured locally, but {reason[1]}. Merge filters, or take K out of the "
+                    "links to make an ordinary cascade.",
+                    at=reason[0],
+                )
+    return graph
+
+
+def describe(graph: nx.DiGraph) -> list[str]:
+    """Lines that say what `cascade_graph` found."""
+    lines = []
+    for group in _groups(graph):
+        if _is_sequential(group):
+            kind = "sequential filter"
+        else:
+            kind = "cascade" if _why_not_serial(group) else "serial cascade"
+        lines.append(f"Structure: a {kind} of {counted(len(group), 'filter')}, with no cycle.")
+        for path in list(nx.topological_sort(group))[:_LISTED]:
+            sources = [f"{k} ({_terms(edge['links'])})" for k, edge in group.pred[path].items()]
+            lines.append(f"  {path} <- {', '.join(sources)}" if sources else f"  {path}")
+        if len(group) > _LISTED:
+            lines.append("  ...")
+    return lines
+
+
+def _terms(links: dict[str, CrossLinkGain]) -> str:
+    has = {
+        "A": any(link.A is not None for link in links.values()),
+        "C": any(link.C is not None for link in links.values()),
+        "K": any(link.corrects for link in links.values()),
+        "with covariance": any(link.carries_covariance for link in links.values()),
+    }
+    return ", ".join(name for name, present in has.items() if present)
+
+
+def _groups(graph: nx.DiGraph) -> list[nx.DiGraph]:
+    """The separate networks, each with its filters in the order in which they were found."""
+    number = {
+        path: i for i, own in enumerate(nx.weakly_connected_components(graph)) for path in own
+    }
+    groups: dict[int, nx.DiGraph] = defaultdict(nx.DiGraph)
+    for source, target, edge in graph.edges(data=True):
+        groups[number[source]].add_edge(source, target, **edge)
+    return list(groups.values())
+
+
+def _arrivals(
+    netlist: Netlist, lineage: Lineage, links: dict[str, CrossLinkGain]
+) -> dict[str, dict[str, set[tuple[str, str]]]]:
+    """For each link and each filter that it reaches: (output of the link, input of the filter)."""
+    reached = lineage.reached_from(links)
+    arrivals: dict[str, dict[str, set[tuple[str, str]]]] = {path: {} for path in links}
+    for entry in netlist.sources:
+        if isinstance(netlist.blocks[entry.block], Filter):
+            for path, term in lineage.origins(entry, CrossLinkGain, within=reached):
+                arrivals[path].setdefault(entry.block, set()).add((term, entry.port))
+    return arrivals
+
+
+def _sources(netlist: Netlist, lineage: Lineage, path: str, link: CrossLinkGain) -> list[str]:
+    """The filters that a link reads."""
+    origins = {
+        port: lineage.origins(Pin(path, port), Filter) for port in link.input_ports if port != "K"
+    }
+    filters = {port: {pin.block for pin in pins} for port, pins in origins.items()}
+    for x, P in (("x", "P"), ("x_prior", "P_prior")):
+        if not filters.get(P):
+            continue
+        covariances = any(pin.port in ("P", "P_prior") for pin in origins[P])
+        if not covariances or (filters[x] and filters[x].isdisjoint(filters[P])):
+            raise CascadeError(
+                f"{path}.{P} must get the covariance of the estimate that {path}.{x} gets, but it "
+                f"comes from {min(origins[P])}. Wire {min(filters[x] or filters[P])}.{P} to it.",
+                at=f"{path}.{P}",
+            )
+    return sorted(set().union(*filters.values()))
+
+
+def _require_no_cycle(graph: nx.DiGraph) -> None:
+    if nx.is_directed_acyclic_graph(graph):
+        return
+    cycle = nx.find_cycle(graph)
+    names = [name for a, z in cycle for name in (a, min(graph[a][z]["links"]))]
+    raise CascadeError(
+        f"Linked filters must form a cascade, but these form a cycle: "
+        f"{' -> '.join([*names, names[0]])}. A delay does not help: each filter would take its own "
+        "errors for independent news. Remove a link, or merge these filters into one.",
+        at=names[1],
+    )
+
+
+def _require_covariances(netlist: Netlist, path: str, link: CrossLinkGain) -> None:
+    for x, P in (("x", "P"), ("x_prior", "P_prior")):
+        if P in link.input_ports and Pin(path, P) not in netlist.sources:
+            source = netlist.sources[Pin(path, x)][0].block
+            owner = f"{source}." if isinstance(netlist.blocks[source], Filter) else "its filter's "
+            raise CascadeError(
+                f"The link '{path}' needs the covariance of its estimate from '{source}', but "
+                f"{path}.{P} is not connected. Wire {owner}{P} to it, or give the link case=1.",
+                at=path,
+            )
+
+
+def _require_every_term(
+    netlist: Netlist, path: str, link: CrossLinkGain, target: str, terms: set[tuple[str, str]]
+) -> None:
+    for term, port in sorted(terms):
+        if port in MEANS + COVARIANCES and (port, port) not in terms and port != term:
+            raise CascadeError(
+                f"{path}.{term} leads to {target}.{port}. Wire it to {target}.{term}.",
+                at=f"{target}.{port}",
+            )
+    arrived = {term for term, _ in terms}
+    for term in link.output_ports:
+        if term not in arrived:
+            remedies = [f"wire it to {target}.{term}"] * (
+                term in netlist.blocks[target].input_ports
+            )
+            remedies += ["give the link case=1"] * (term in COVARIANCES)
+            remedy = ", or ".join(remedies) or "use a LocalKF"
+            raise CascadeError(
+                f"'{target}' gets only a part of the link '{path}': {path}.{term} does not reach "
+                f"it. {remedy[0].upper()}{remedy[1:]}.",
+                at=path,
+            )
+
+
+def _is_sequential(group: nx.DiGraph) -> bool:
+    return any(link.corrects for *_, links in group.edges(data="links") for link in links.values())
+
+
+def _why_not_serial(group: nx.DiGraph) -> tuple[str, str] | None:
+    """The block at fault, and the reason."""
+    order = list(nx.topological_sort(group))
+    following = dict(pairwise(order))
+    for first, second in following.items():
+        if not group.has_edge(first, second):
+            return second, f"'{first}' and '{second}' are on different branches"
+    for source, target, links in group.edges(data="links"):
+        for path, link in links.items():
+            if link.C is not None:
+                return path, f"the C of '{path}' puts '{source}' into the outputs of '{target}'"
+            if link.A is not None and following[source] != target:
+                return path, (
+                    f"the A of '{path}' leads from '{source}' to '{target}', past "
+                    f"'{following[source]}'"
+                )
+    return None
