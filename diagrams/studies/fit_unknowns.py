@@ -156,7 +156,7 @@ def _must_not_be_negative(diagram: Diagram, key: str, start: Floats, i: int) -> 
         return True
 
     small = 1e-3 * (abs(start.flat[i]) or 1.0)
-    return start.flat[i] >= 0 and not takes(-small) and takes(start.flat[i] + small)
+    return bool(start.flat[i] >= 0) and not takes(-small) and takes(start.flat[i] + small)
 
 
 def _checked(key: str, bounds: Any) -> tuple[float, float]:

@@ -224,9 +224,10 @@ def test_running_out_of_trials_is_reported():
 
 
 def test_a_search_that_stalls_does_not_pass_for_converged():
-    u, y = noisy_line()
+    walled = cs.Expression("a * u - 2 + 0 * sqrt(2 - a)")
+    d = experiment(walled, *noisy_line(), parameters={"a": 1})
     with pytest.warns(cs.CascadenceWarning, match="stalled"):
-        assert not cs.fit(line(u, 1e14 * y, a=0, b=0), ["a", "b"], MATCH).converged
+        assert not cs.fit(d, ["a"], MATCH).converged
 
 
 def test_a_cost_with_jumps_needs_nelder_mead():
