@@ -79,6 +79,9 @@ def fused_estimates(exhibit: Exhibit, rod: cs.Diagram) -> None:
         profiles(upper, truth, lines)
         errors = {label: x - truth for label, x in lines.items()}
         cs.plot_lines(ELEMENTS, errors, "element", "error (K)", ax=lower)
+        for error, estimate in zip(lower.lines, upper.lines[1:], strict=True):
+            error.set_color(estimate.get_color())
+        lower.get_legend().remove()
 
 
 def messages(exhibit: Exhibit, rod: cs.Diagram) -> None:

@@ -56,6 +56,7 @@ TABLE = [
     ({"scheme": "dsrkf"}, 0.0394, 0.28, 0.0795),
     ({"scheme": "dsrkf", "method": "krylov"}, 0.0395, 0.306, None),
     ({"scheme": "center"}, 0.0394, None, 0.0795),
+    ({"scheme": "center", "method": "krylov"}, 0.232, None, None),
     ({"scheme": "reference"}, 0.108, 0.221, None),
     ({"scheme": "reference", "compensate": False}, 0.108, None, None),
     ({"scheme": "subspace"}, 0.118, 0.221, 0.134),
@@ -179,7 +180,7 @@ def test_a_model_without_inputs_has_a_subspace():
     assert_allclose(*(feed(kf, y=y).run()["b.x"] for kf in (network, cs.LocalKF(model))))
 
 
-PAPER, COUPLED = (rod(variant).with_(R=1) for variant in ("paper", "coupled"))
+PAPER, COUPLED = (rod(variant).with_(Q=1, R=1) for variant in ("paper", "coupled"))
 
 
 @pytest.mark.parametrize(
@@ -188,6 +189,7 @@ PAPER, COUPLED = (rod(variant).with_(R=1) for variant in ("paper", "coupled"))
         (COUPLED, {"scheme": "dsrkf"}, "another sees 20%"),
         (COUPLED, {"compensate": False}, "without compensation"),
         (PAPER, {"scheme": "center", "method": "krylov"}, "orthogonal"),
+        (PAPER.with_(Q=0), {"scheme": "center"}, "without process noise"),
         (PAPER.with_(R=np.eye(3) + 1), {}, "correlated"),
         (PAPER.with_(C=PAPER.C[[1, 0, 2]]), {}, r"pairs=\[\(\[0\], \[1\]\), \(\[1\], \[0\]\)"),
         (PAPER.with_(A=PAPER.A + 2e-4 * np.eye(100)), {}, "the model is unstable"),
