@@ -50,7 +50,7 @@ class SensorModel(Model):
     def frequency_response(self, w: ArrayLike) -> NDArray[np.complex128]:
         """The complex gains (len(w), p, n) from x to y, at w radians per sample."""
         shifts = np.exp(-1j * np.outer(frequencies(w), np.arange(len(self.taps))))
-        return np.tensordot(shifts, self.taps, 1)
+        return np.asarray(np.tensordot(shifts, self.taps, 1))
 
 
 def stacked(

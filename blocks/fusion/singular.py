@@ -38,7 +38,7 @@ def pseudo_inverse(P: Matrix, tolerance: float, floor: float, out: Matrix, work:
 
 def _pivoted_root(P: Matrix, tolerance: float, floor: float, G: Matrix, left: Matrix) -> int:
     """Cholesky's columns, the largest variance that is `left` first. Returns how many count."""
-    n = P.shape[0]
+    n = len(P)
     for i in range(n):
         left[i] = P[i, i]
     largest, significant = 0.0, 0

@@ -6,8 +6,6 @@ shift or a decay with two entries, so a prediction costs N² and not N³.
 
 from __future__ import annotations
 
-import numpy as np
-
 from cascadence.blocks.kalman import kernels
 from cascadence.blocks.kalman.stack import Stack
 from cascadence.blocks.kalman.steps import Estimate
@@ -133,6 +131,14 @@ def corner(u: Matrix, y: Matrix) -> None:
     linalg.symmetrize(y)
 
 
+def predicted_covariance(b: Builder, stack: Stack, Q: Slot, P0: Floats) -> tuple[Slot, Slot]:
+    """This sample's prior covariance of ξ, and the state in which to leave the corrected one."""
+    P = b.state("stack P", stack.initial_covariance(P0))
+    P_prior = b.scratch(*P.shape)
+    b.call(predict_covariance, **stack.transition, Q=Q, P=P, P_prior=P_prior)
+    return P_prior, P
+
+
 def estimate(
     b: Builder,
     stack: Stack,
@@ -145,15 +151,12 @@ def estimate(
 ) -> None:
     """One sample of the filter. It writes all of a LocalKF's outputs, for the part x of ξ."""
     n, size = stack.n, stack.size
-    start = np.eye(size, n)
-    start[stack.origins, range(len(stack.origins))] = 1.0
-    posterior = Estimate(b.state("stack x", start @ x0), b.state("stack P", start @ P0 @ start.T))
-    prior = Estimate(b.scratch(size), b.scratch(size, size))
-    T = {name: getattr(stack, name) for name in ("head", "scale", "scaled", "source")}
-    b.call(predict_state, **T, drive=forcing.x, x=posterior.x, x_prior=prior.x)
-    b.call(predict_covariance, **T, Q=forcing.P, P=posterior.P, P_prior=prior.P)
+    P_prior, P = predicted_covariance(b, stack, forcing.P, P0)
+    prior = Estimate(b.scratch(size), P_prior)
+    posterior = Estimate(b.state("stack x", stack.initial_state(x0)), P)
+    b.call(predict_state, **stack.transition, drive=forcing.x, x=posterior.x, x_prior=prior.x)
     C, p = b.constant(stack.C), len(stack.C)
-    gain = b.scratch(size, p)
+    gain = b["augmented_gain"] if "augmented_gain" in b else b.scratch(size, p)
     b.call(
         correct_covariance,
         C=C,

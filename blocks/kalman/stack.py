@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from cascadence.blocks import memory
 from cascadence.blocks.dynamics import Dynamics
 from cascadence.models import modes
-from cascadence.models.arrays import Floats, dense
+from cascadence.models.arrays import Floats
 from cascadence.models.errors import DiagramError
 from cascadence.models.grunwald import is_whole, memory_weights, weight_total
 from cascadence.solver import linalg
@@ -27,14 +27,21 @@ class Stack:
     Its state ξ begins with x, for which x[k+1] = head ξ[k] + .... Each later element has
     ξ[a][k+1] = scale[a] ξ[scaled[a]][k] + ξ[source[a]][k]. With `prehistory`, x was x[0] at all
     earlier times: that value is then a state too, and the memory holds the departures from it.
+    Without, the taps have lags of their own, right after x: before sample 0 they hold states as
+    uncertain as x[0], where the memory holds zeros.
     """
 
     def __init__(
-        self, b: Builder, dynamics: Dynamics, taps: Sequence[Floats], prehistory: bool = False
+        self, b: Builder, dynamics: Dynamics, taps: Floats, prehistory: bool = False
     ) -> None:
         n = self.n = dynamics.F.shape[0]
         self.source, self.scaled, self.scale = list(range(n)), list(range(n)), [0.0] * n
         self.origins = [self._append(len(self.source)) for _ in range(n if prehistory else 0)]
+        tapped = [list(range(n))]
+        for _ in range(0 if prehistory else len(taps) - 1):
+            tapped.append([self._append(place) for place in tapped[-1]])
+        #: How many independent draws of the prior ξ begins with.
+        self._draws = len(tapped)
         #: For each component of x, the places of its values at k, k - 1, ...
         self._lags = [[i] for i in range(n)]
         order = dynamics.order if dynamics.remembers else np.ones(n)
@@ -44,16 +51,14 @@ class Stack:
             varying = self._add_varying(b, order, dynamics.memory)
         elif order is not None:
             weights = [self._add_memory(i, order[i], dynamics.memory) for i in range(n)]
-        for tap, i in zip(*np.nonzero([dense(C).any(axis=0) for C in taps]), strict=True):
-            self._window(i, tap + 1)
+        if prehistory:
+            tapped = np.transpose([self._window(i, len(taps)) for i in range(n)]).tolist()
 
         self.size = len(self.source)
-        self.C = np.zeros((taps[0].shape[0], self.size))
-        for i, places in enumerate(self._lags):
-            for lag, (C, place) in enumerate(zip(taps, places, strict=False)):
-                self.C[:, place] = dense(C)[:, i]
-                if lag and prehistory:
-                    self.C[:, self.origins[i]] += self.C[:, place]
+        self.C = np.zeros((taps.shape[1], self.size))
+        self.C[:, np.ravel(tapped)] = np.hstack(list(taps))
+        if prehistory:
+            self.C[:, self.origins] = taps[1:].sum(axis=0)
         head = np.zeros((n, self.size))
         for row, entries in zip(head, weights, strict=True):
             row[list(entries)] = list(entries.values())
@@ -62,13 +67,32 @@ class Stack:
             b.call(place_weights, weights=part, places=columns, depth=depth, head=self.head)
         b.call(place_first_lag, F=dynamics.F, head=self.head)
 
+    @property
+    def transition(self) -> dict[str, Any]:
+        """The arguments by which kernels take the transition matrix."""
+        return {name: getattr(self, name) for name in ("head", "scale", "scaled", "source")}
+
+    def initial_state(self, x0: Floats) -> Floats:
+        return self._start() @ np.tile(x0, self._draws)
+
+    def initial_covariance(self, P0: Floats) -> Floats:
+        start = self._start()
+        return start @ np.kron(np.eye(self._draws), P0) @ start.T
+
+    def _start(self) -> Floats:
+        """The matrix that gives ξ[0] from the draws of the prior."""
+        start = np.eye(self.size, self.n * self._draws)
+        start[self.origins, range(len(self.origins))] = 1.0
+        return start
+
     def _append(self, source: int, scale: float = 0.0, scaled: int | None = None) -> int:
         place = len(self.source)
         if place >= _MAX_STATES:
             raise DiagramError(
-                f"The optimal filter would need more than {_MAX_STATES:,} states: about 100 for "
-                "each fractional one, or `memory` for each if that is finite. Leave a long memory "
-                'out, or use method="fkf".',
+                f"The filter would need more than {_MAX_STATES:,} states. The optimal one has "
+                "about 100 for each fractional state, or `memory` for each if that is finite, and "
+                "each lag of a sensor adds a copy of the state. Leave a long memory out, or use "
+                'method="fkf" and delays="approximate".',
                 at="method",
             )
         self.source.append(source)

@@ -10,6 +10,7 @@ from cascadence.blocks.arithmetic import combine
 from cascadence.blocks.dynamics import Dynamics, varying_in_continuous_time
 from cascadence.blocks.kalman import kernels
 from cascadence.models.arrays import Floats
+from cascadence.models.fractional import FractionalModel
 from cascadence.models.state_space import StateSpaceModel
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
@@ -29,6 +30,11 @@ def discrete_model(b: Builder, model: StateSpaceModel) -> StateSpaceModel:
     if model.continuous and "order" in b:
         raise varying_in_continuous_time()
     return model.discretize(b.dt) if model.continuous else model
+
+
+def has_constant_past(model: StateSpaceModel) -> bool:
+    """A Caputo derivative is the Grünwald derivative of a state with a constant past."""
+    return model.continuous and isinstance(model, FractionalModel)
 
 
 def plus(b: Builder, base: Slot, extra: Slot | None, sign: float = 1.0) -> Slot:
@@ -54,21 +60,20 @@ def predict(
 
     With `prehistory`, the estimate is (x0, P0) at all earlier times, and `previous` starts so.
     """
-    past_x = dynamics.past(b, "x", previous.x, x0 if prehistory else None)
-    drive = plus(b, forcing.x, past_x)
+    drive = plus(b, forcing.x, dynamics.past(b, "x", previous.x, x0 if prehistory else None))
     b.call(kernels.predict_state, F=dynamics.F, x=previous.x, drive=drive, x_prior=prior.x)
     b.call(kernels.start_from, initial=x0, prior=prior.x)
+    predict_covariance(b, dynamics, previous.P, forcing.P, prior.P, P0, prehistory)
 
-    past_P = dynamics.past(b, "P", previous.P, P0 if prehistory else None)
-    b.call(
-        kernels.predict_covariance,
-        F=dynamics.F,
-        P=previous.P,
-        Q=plus(b, forcing.P, past_P),
-        P_prior=prior.P,
-        FP=b.scratch(*prior.P.shape),
-    )
-    b.call(kernels.start_from, initial=P0, prior=prior.P)
+
+def predict_covariance(
+    b: Builder, dynamics: Dynamics, P: Slot, Q: Slot, P_prior: Slot, P0: Floats, prehistory: bool
+) -> None:
+    """The half of `predict` that needs no estimate."""
+    Q = plus(b, Q, dynamics.past(b, "P", P, P0 if prehistory else None))
+    FP = b.scratch(*P.shape)
+    b.call(kernels.predict_covariance, F=dynamics.F, P=P, Q=Q, P_prior=P_prior, FP=FP)
+    b.call(kernels.start_from, initial=P0, prior=P_prior)
 
 
 def measured_components(b: Builder, update_first: bool, port: str = "y") -> Slot:

@@ -6,9 +6,6 @@ from numpy.testing import assert_allclose
 from support import direct_fkf, feed, random_covariance, random_matrices, tracking, weight
 
 import cascadence as cs
-from cascadence.blocks.dynamics import Dynamics
-from cascadence.blocks.kalman import optimal, steps
-from cascadence.blocks.kalman.stack import Stack
 
 PLANT = cs.FractionalModel(-0.5, 1, 2, order=0.5, R=4)
 
@@ -33,7 +30,8 @@ def stacked_filter(model, y, u, x0, P0, order=None, taps=None, prehistory=False,
             z, TZ = np.concatenate([T @ z + model.B @ u[k - 1], z]), T @ Z
             Z = np.block([[TZ @ T.T + model.Q, TZ], [TZ.T, Z]])
         seen = ~np.isnan(y[k]) & (k >= first_update)
-        H = np.hstack([*taps, np.zeros((model.n_outputs, len(z)))])[seen, : len(z)]
+        earliest = sum(taps[k:], 0 * model.C)
+        H = np.hstack([*taps[:k], earliest, np.zeros((model.n_outputs, len(z)))])[seen, : len(z)]
         HZ = H @ Z
         K = np.linalg.solve(HZ @ H.T + model.R[np.ix_(seen, seen)], HZ).T
         z, Z = z + K @ ((y[k] - model.D @ u[k])[seen] - H @ z), Z - K @ HZ
@@ -89,20 +87,13 @@ def test_variable_order(memory):
     assert_estimates(result, stacked_filter(model, y, u, **start, order=order))
 
 
-def test_delayed_measurement_taps():
+def test_with_a_prehistory_delayed_taps_see_the_first_state():
     model, y, u, start = problem([0.3, 1, 1.2])
     taps = list(np.random.default_rng(1).normal(size=(20, 2, 3)))
-
-    class Tapped(cs.LocalKF):
-        def build(self, b):
-            forcing = steps.Estimate(b.state("drive", np.zeros(3)), b.constant(model.Q))
-            stack = Stack(b, Dynamics.of(b, model), taps)
-            measured, seen = steps.measured_components(b, True), steps.without_feedthrough(b, model)
-            optimal.estimate(b, stack, forcing, b.constant(model.R), seen, measured, **start)
-
-    result = feed(Tapped(model), y=y, u=u).run()
-    expected = stacked_filter(model.with_(B=0 * model.B), y, u, **start, taps=taps)
-    assert_estimates(result, expected)
+    sensor = cs.SensorModel(taps, model.R)
+    kf = cs.LocalKF(model, sensor=sensor, method="optimal", prehistory=True, **start)
+    expected = stacked_filter(model.with_(D=0), y, u, **start, taps=taps, prehistory=True)
+    assert_estimates(feed(kf, y=y, u=u).run(), expected)
 
 
 @pytest.mark.parametrize("order", [-1.0, -0.5, 0.5])

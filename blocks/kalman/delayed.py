@@ -1,0 +1,189 @@
+"""Filters for a sensor with delayed taps: Theorems 1 and 2 of Li et al.
+
+Theorem 1 augments the state with the lags that the taps see. Theorem 2 puts the filtered estimates
+in their place. Their errors then act as measurement noise v, which is correlated with the error of
+the prediction; errors at different times are taken to be uncorrelated.
+"""
+
+from __future__ import annotations
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from cascadence.blocks.delay import delay_line, push, weigh_past
+from cascadence.blocks.dynamics import Dynamics
+from cascadence.blocks.kalman import kernels, steps
+from cascadence.blocks.kalman.stack import Stack
+from cascadence.blocks.memory import varying_window
+from cascadence.models.arrays import Floats
+from cascadence.models.errors import DiagramError
+from cascadence.models.grunwald import memory_weights
+from cascadence.solver import linalg
+from cascadence.solver.builder import Builder
+from cascadence.solver.kernel import Indices, Matrix, Vector, kernel
+from cascadence.solver.slots import Slot
+
+Delays: TypeAlias = Literal["augment", "approximate"]
+
+
+def refuse_correlated_links(b: Builder) -> None:
+    """These terms of a CrossLinkGain concern the present state, and say nothing of its lags."""
+    for term in ("Ke", "APC"):
+        if term in b:
+            raise DiagramError(
+                f"A filter whose sensor has delayed taps cannot take the input {term}. Use links "
+                "with case=1 and no K, or put the delayed states into the model.",
+                at="sensor",
+            )
+
+
+def augmented_stack(b: Builder, dynamics: Dynamics, taps: Floats) -> Stack:
+    """Theorem 1's state [x[k]; ...; x[k - d]]. The memory is not part of it, but forces it."""
+    return Stack(b, Dynamics(dynamics.F), taps)
+
+
+@kernel(writes="M noise PC")
+def tap_covariances(
+    sample: int,
+    prehistory: bool,
+    lags: Indices,
+    taps: Matrix,
+    F: Matrix,
+    weights: Matrix,
+    line: Matrix,
+    oldest: Indices,
+    R: Matrix,
+    M: Matrix,
+    noise: Matrix,
+    PC: Matrix,
+) -> None:
+    """M = Σ Gₘ P[k - m] Cₘᵀ and noise = R + Σ Cₘ P[k - m] Cₘᵀ, over the lags m >= 1 with a tap.
+
+    G₁ is F, and Gₘ the diagonal of memory weights. M has only the lags that the prediction has.
+    """
+    linalg.fill(0.0, M)
+    linalg.copy(R, noise)
+    for m in lags:
+        linalg.matmul_t(line[oldest[0] - m], taps[m], PC)
+        linalg.matmul(taps[m], PC, noise, 1.0, 1.0)
+        if sample == 0 or (m > sample and not prehistory):
+            continue
+        if m == 1:
+            linalg.matmul(F, PC, M, 1.0, 1.0)
+        elif m <= weights.shape[1]:
+            for i in range(M.shape[0]):
+                linalg.add(PC[i], M[i], weights[i, m - 1])
+
+
+@kernel(writes="S gain PC L")
+def correlated_gain(
+    C: Matrix,
+    noise: Matrix,
+    M: Matrix,
+    measured: Vector,
+    P_prior: Matrix,
+    S: Matrix,
+    gain: Matrix,
+    PC: Matrix,
+    L: Matrix,
+) -> None:
+    """S = C P⁻ Cᵀ + C M + Mᵀ Cᵀ + noise and K = (P⁻ Cᵀ + M) S⁻¹"""
+    linalg.copy(M, PC)
+    linalg.add(M, PC)
+    linalg.matmul_t(P_prior, C, PC, 1.0, 1.0)
+    linalg.copy(noise, S)
+    linalg.matmul(C, PC, S, 1.0, 1.0)
+    linalg.symmetrize(S)  # That turns 2 C M into C M + Mᵀ Cᵀ.
+    linalg.add(M, PC, -1.0)
+    kernels.solve_gain(PC, S, measured, gain, L)
+
+
+@kernel(writes="P PC with_noise")
+def apply_gain(
+    C: Matrix,
+    noise: Matrix,
+    M: Matrix,
+    gain: Matrix,
+    P_prior: Matrix,
+    P: Matrix,
+    PC: Matrix,
+    with_noise: Matrix,
+) -> None:
+    """The covariance of e⁻ - K ε for any gain K, where ε = C e⁻ + v and cov(e⁻, v) = M."""
+    linalg.copy(M, PC)
+    linalg.matmul_t(P_prior, C, PC, 1.0, 1.0)
+    linalg.copy(P_prior, P)
+    linalg.matmul_t(gain, PC, P, -1.0, 1.0)
+    # P is now cov(e, e⁻). What remains is -cov(e, ε) Kᵀ, which is rounding if K is optimal.
+    linalg.copy(noise, with_noise)
+    linalg.matmul(C, M, with_noise, 1.0, 1.0)
+    linalg.copy(M, PC)
+    linalg.matmul_t(P, C, PC, 1.0, 1.0)
+    linalg.matmul(gain, with_noise, PC, -1.0, 1.0)
+    linalg.matmul_t(PC, gain, P, -1.0, 1.0)
+    linalg.symmetrize(P)
+
+
+def correct_with_gain(
+    b: Builder, C: Floats, noise: Slot, M: Slot, gain: Slot, P_prior: Slot, P: Slot
+) -> None:
+    p, n = C.shape
+    work = {"PC": b.scratch(n, p), "with_noise": b.scratch(p, p)}
+    b.call(apply_gain, C=C, noise=noise, M=M, gain=gain, P_prior=P_prior, P=P, **work)
+
+
+def approximate_covariance(
+    b: Builder,
+    dynamics: Dynamics,
+    taps: Floats,
+    R: Slot,
+    P_prior: Slot,
+    P: Slot,
+    P0: Floats,
+    prehistory: bool,
+    *,
+    gain: Slot | None = None,
+    measured: Slot | None = None,
+) -> None:
+    """Theorem 2's P for a given `gain`, or else for the best one, which goes to the block's own."""
+    C, delay, (_, p, n) = taps[0], len(taps) - 1, taps.shape
+    ring = delay_line(b, P0, max(delay, 1), "tapped P")
+    M, noise = b.scratch(n, p), b.scratch(p, p)
+    b.call(
+        tap_covariances,
+        prehistory=prehistory,
+        lags=1 + np.flatnonzero(taps[1:].any(axis=(1, 2))),
+        taps=taps,
+        F=dynamics.F,
+        weights=_memory_weights(b, dynamics, delay),
+        line=ring["line"].reshape(ring["line"].shape[0], n, n),
+        oldest=ring["oldest"],
+        R=R,
+        M=M,
+        noise=noise,
+        PC=b.scratch(n, p),
+    )
+    if gain is None:
+        work = {"PC": b.scratch(n, p), "L": b.scratch(p, p)}
+        b.call(correlated_gain, C=C, noise=noise, M=M, measured=measured, P_prior=P_prior, **work)
+    correct_with_gain(b, C, noise, M, gain or b["gain"], P_prior, P)
+    b.call(push, u=P, **ring)
+
+
+def approximate_state(b: Builder, taps: Floats, y: Slot, x0: Floats) -> None:
+    """ε = y - Σ Cₘ x[k - m] - C₀ x⁻ and x = x⁻ + K ε"""
+    ring, past = delay_line(b, x0, len(taps) - 1, "tapped x"), b.scratch(y.size)
+    b.call(weigh_past, taps=taps[1:], y=past, **ring)
+    b.call(kernels.correct_state, C=taps[0], y=steps.plus(b, y, past, -1.0))
+    b.call(push, u=b["x"], **ring)
+
+
+def _memory_weights(b: Builder, dynamics: Dynamics, lags: int) -> Slot | Floats:
+    """Each state's weights for the lags 1, 2, ... that both its memory and the taps reach."""
+    lags = min(lags, dynamics.memory or lags)
+    if dynamics.order is None or lags < 2:
+        return np.zeros((dynamics.F.shape[0], 1))
+    if isinstance(dynamics.order, Slot):
+        return varying_window(b, dynamics.order, lags)
+    return memory_weights(dynamics.order, lags)
