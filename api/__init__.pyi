@@ -21,6 +21,7 @@ from .blocks.formulas.function import Function as Function
 from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.fusion.center import FusionCenter as FusionCenter
+from .blocks.fusion.cross import CrossCovariance as CrossCovariance
 from .blocks.integrator import Integrator as Integrator
 from .blocks.kalman.bucy import KalmanBucyFilter as KalmanBucyFilter
 from .blocks.kalman.extended import ExtendedKF as ExtendedKF
@@ -64,6 +65,7 @@ from .diagrams.linearization import linearize as linearize
 from .diagrams.live import Simulation as Simulation
 from .diagrams.live import resume as resume
 from .diagrams.networks.cascade import CascadeFilter as CascadeFilter
+from .diagrams.networks.fusion import FusionFilter as FusionFilter
 from .diagrams.networks.gains import sequential_gains as sequential_gains
 from .diagrams.networks.partitioned import link_filters as link_filters
 from .diagrams.networks.reduced import ReducedNetworkFilter as ReducedNetworkFilter
