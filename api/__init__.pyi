@@ -80,6 +80,7 @@ from .diagrams.pictures.estimation import plot_ellipses as plot_ellipses
 from .diagrams.pictures.estimation import plot_ensemble as plot_ensemble
 from .diagrams.pictures.estimation import plot_error as plot_error
 from .diagrams.pictures.estimation import plot_estimate as plot_estimate
+from .diagrams.pictures.structure import plot_structure as plot_structure
 from .diagrams.studies.accuracy import nees as nees
 from .diagrams.studies.accuracy import nis as nis
 from .diagrams.studies.accuracy import rmse as rmse

@@ -57,14 +57,15 @@ def describe(graph: nx.DiGraph) -> list[str]:
             kind = "cascade" if _why_not_serial(group) else "serial cascade"
         lines.append(f"Structure: a {kind} of {counted(len(group), 'filter')}, with no cycle.")
         for path in list(nx.topological_sort(group))[:_LISTED]:
-            sources = [f"{k} ({_terms(edge['links'])})" for k, edge in group.pred[path].items()]
+            sources = [f"{k} ({link_terms(edge['links'])})" for k, edge in group.pred[path].items()]
             lines.append(f"  {path} <- {', '.join(sources)}" if sources else f"  {path}")
         if len(group) > _LISTED:
             lines.append("  ...")
     return lines
 
 
-def _terms(links: dict[str, CrossLinkGain]) -> str:
+def link_terms(links: dict[str, CrossLinkGain]) -> str:
+    """What the links between two filters carry, as in 'A, C, with covariance'."""
     has = {
         "A": any(link.A is not None for link in links.values()),
         "C": any(link.C is not None for link in links.values()),

@@ -72,7 +72,7 @@ def sequential_gains(
     then mere arithmetic, since no noise has such a covariance and no model accepts it.
     """
     start = {"P0": P0, "update_first": update_first}
-    equations = SequentialRiccati(model, partition, cross_links, **start)
+    equations = SequentialRiccati(without_formulas(model), partition, cross_links, **start)
     model, found = equations.model, equations.structure
     noise = dense(model.Q) if Q is None else _process_noise(Q, model.n_states, allow_indefinite)
     if steps is None:
@@ -85,6 +85,11 @@ def sequential_gains(
     d.add("y", Constant(np.zeros(model.n_outputs))) >> riccati.y
     result = d.run(steps, solver="rk45", rtol=1e-10, atol=1e-14)
     return SequentialGains(result["riccati.gain"], result["riccati.P"], found, result.t)
+
+
+def without_formulas(model: Any) -> Any:
+    """A model that was worked out in some diagram, fit for use outside that diagram."""
+    return model.with_values() if getattr(model, "free_names", None) else model
 
 
 def _process_noise(given: Any, n: int, allow_indefinite: bool) -> Floats:

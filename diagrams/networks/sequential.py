@@ -16,7 +16,7 @@ from cascadence.blocks.routing import Selector
 from cascadence.blocks.sources import Constant
 from cascadence.diagrams.diagram import Diagram
 from cascadence.diagrams.handles import Node
-from cascadence.diagrams.networks.gains import SequentialGains, sequential_gains
+from cascadence.diagrams.networks.gains import SequentialGains, sequential_gains, without_formulas
 from cascadence.diagrams.networks.partitioned import PartitionedFilter, link_filters, link_name
 from cascadence.models.arrays import Floats, dense
 from cascadence.models.partition import take
@@ -57,7 +57,7 @@ class SequentialFilter(PartitionedFilter):
         )
 
     def expand(self, dt: float = 1.0) -> Diagram:
-        model, K, at_rest = self.model, None, list[SteadyFilter]()
+        model, K, at_rest = without_formulas(self.model), None, list[SteadyFilter]()
         if self.steady:
             K, at_rest = steady_gains(
                 model, self.structure.subsystems, dense(model.Q), self.cross_links

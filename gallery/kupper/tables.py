@@ -1,0 +1,81 @@
+"""Tables I and II, computed exactly where the paper averages 100 runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import cascadence as cs
+from cascadence.gallery.exhibit import Exhibit, compare
+
+TABLE_1 = {
+    "fkf": (0.0158, 0.0186, 0.0157, 0.0104, 0.0174),
+    "cfkf1": (0.0132, 0.0223, 0.0313, 0.0073, 0.0389),
+    "cfkf2": (0.0132, 0.0223, 0.0147, 0.0030, 0.0245),
+}
+TABLE_2 = {
+    "fkf": (0.2865, 0.2366, 0.2890, 0.7851, 0.2499),
+    "cfkf1": (0.3813, 0.2327, 0.4401, 0.7086, 0.3270),
+    "cfkf2": (0.3813, 0.2327, 0.3414, 0.7085, 0.3148),
+}
+# Twice the largest standard error of the paper's averages in Table I.
+_SAMPLING = 0.0005
+
+Rows = list[dict[str, Any]]
+
+
+def errors(d: cs.Diagram) -> dict[str, Any]:
+    return {name: cs.exact_error(d, estimate=f"{name}.x").rmse for name in TABLE_1}
+
+
+def lower_bound(example: cs.Diagram) -> Any:
+    """The error of the optimal filter when it knows the start. Its P is its true error."""
+    d = example.copy()
+    d.replace("fkf", cs.LocalKF("system", P0=0, method="optimal"))
+    return np.sqrt(d.run(record=["fkf.P"])["fkf.P"].mean(axis=0).diagonal())
+
+
+def table_1(example: cs.Diagram) -> Rows:
+    ours, quiet = errors(example), errors(example.with_(plant_noise=0))
+    bound, rows = lower_bound(example), []
+    for name, values in TABLE_1.items():
+        for i, printed in enumerate(values):
+            why = "below the optimum" if printed < bound[i] - _SAMPLING else ""
+            rows.append(
+                {"entry": f"{name.upper()} x{i + 1}"}
+                | compare(printed, ours[name][i], within=_SAMPLING, why=why)
+                | {"optimum": bound[i], "without process noise": quiet[name][i]}
+            )
+    return rows
+
+
+def table_2(example: cs.Diagram) -> Rows:
+    ours = errors(example.with_(start=4))
+    return [
+        {"entry": f"{name.upper()} x{i + 1}"}
+        | compare(printed, ours[name][i], relative=0.005, why="cause unknown")
+        for name, values in TABLE_2.items()
+        for i, printed in enumerate(values)
+    ]
+
+
+def reported_over_true(example: cs.Diagram) -> Rows:
+    """Each filter's last variances over its true ones, from a known start."""
+    d = example.with_({f"{name}.P0": 0 for name in TABLE_1})
+    result, rows = d.run(), []
+    for name in TABLE_1:
+        true = cs.exact_error(d, estimate=f"{name}.x").covariance[-1].diagonal()
+        ratios = result[f"{name}.P"][-1].diagonal() / true
+        rows.append({"filter": name.upper()} | {f"x{i}": r for i, r in enumerate(ratios, 1)})
+    return rows
+
+
+def show(exhibit: Exhibit, example: cs.Diagram) -> None:
+    rows = table_1(example)
+    impossible = sum("optimum" in row["verdict"] for row in rows)
+    caption = f"Table I. RMSE. {impossible} of the 15 printed values are below the optimum."
+    exhibit.table("table1", caption, rows)
+    exhibit.table("table2", "Table II. RMSE from a wrong start.", table_2(example))
+    caption = "Reported variance over true variance at sample 300. Theorem 3 claims 1 for CFKF2."
+    exhibit.table("reported", caption, reported_over_true(example))

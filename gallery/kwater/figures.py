@@ -1,0 +1,52 @@
+"""Figures 1 to 6, drawn from the paper's captions, and the traces over time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import cascadence as cs
+from cascadence.gallery.exhibit import Exhibit
+from cascadence.gallery.kwater.tables import WA, gains
+
+FILTERS = ("local", "sequential", "centralised")
+
+
+def show(exhibit: Exhibit, example: cs.Diagram) -> None:
+    chain = example.value("chain").with_values()
+    with exhibit.figure("figure1", "Figure 1. The serial object, as found with no hint.") as ax:
+        cs.plot_structure(cs.structure(chain), ax)
+    caption = "Figure 2. The sequential filter: A carries an estimate, and K an innovation."
+    with exhibit.figure("figure2", caption) as ax:
+        cs.plot_structure(cs.SequentialFilter(chain).expand().check(), ax)
+
+    course = gains(chain.with_values(R=1.2), WA, steps=401, dt=0.05)
+    first, second = course[0, 0][-1, :, 0]
+    caption = (
+        "Figure 3. The Riccati equation from P0 = I, with V = 1.2 and the indefinite W of Table 1: "
+        f"it ends with P11 P22 - P12² = {np.linalg.det(course.P[-1, :2, :2]):.2f}. The gain ends "
+        f"at ({first:.4f}, {second:.4f}); printed: (-1.9959, 0.9957)."
+    )
+    with exhibit.figure("figure3", caption) as ax:
+        elements = {f"P{i + 1}{j + 1}": course.P[:, i, j] for i, j in ((0, 0), (0, 1), (1, 1))}
+        cs.plot_lines(course.t, elements, "time (s)", ax=ax)
+
+    result = example.run()
+    t, x = result.t, result["plant.x"]
+    local, sequential = result["local.x"], result["sequential.x"]
+    caption = (
+        "Figure 4. The first state, which is not measured, and its estimate. W is the valid one."
+    )
+    with exhibit.figure("figure4", caption) as ax:
+        cs.plot_lines(
+            t, {"true": x[:, 0], "estimate": sequential[:, 0]}, "time (s)", ax=ax, linewidth=0.9
+        )
+    with exhibit.figure("figure5", "Figure 5. The first state of sub-object 2.") as ax:
+        lines = {"true": x[:, 2], "local": local[:, 2], "sequential": sequential[:, 2]}
+        cs.plot_lines(t, lines, "time (s)", ax=ax, linewidth=0.9)
+    caption = "Figure 6. The sequential estimate of sub-object 2 minus the local one."
+    with exhibit.figure("figure6", caption) as ax:
+        lines = {f"state {i - 1}": (sequential - local)[:, i] for i in (2, 3)}
+        cs.plot_lines(t, lines, "time (s)", ax=ax, linewidth=0.9)
+    with exhibit.figure("traces", "The error covariances over time, from P0 = I.") as ax:
+        lines = {name: np.trace(result[f"{name}.P"], axis1=1, axis2=2) for name in FILTERS}
+        cs.plot_lines(t, lines, "time (s)", "trace of the error covariance", ax=ax)
