@@ -73,6 +73,7 @@ def reproduce(exhibit: Exhibit) -> None:
 
     caption = "Both models, run from the powers alone. The shaded part was not fitted."
     with exhibit.figure("board", caption, rows=3, columns=2) as axes:
+        axes[2, 1].sharey(axes[2, 0])
         for i, (top, middle, bottom) in enumerate(axes.T):
             cs.plot_lines(t, {"power": log[:, i]}, None, "%", title=f"heater {i + 1}", ax=top)
             lines = {name: result["temperature"][:, i] for name, result in results.items()}
