@@ -8,7 +8,7 @@ import numpy as np
 
 from cascadence.blocks.arithmetic import combine
 from cascadence.blocks.dynamics import order_signal
-from cascadence.blocks.memory import past_sum
+from cascadence.blocks.memory import held_integral, past_sum
 from cascadence.models.arrays import Array, Count, Floats
 from cascadence.models.errors import DiagramError
 from cascadence.models.grunwald import is_whole
@@ -102,16 +102,37 @@ class FractionalIntegrator(FractionalOperator):
     """y = x0 + z, where Δ^order z[k+1] = dt^order u[k] and z[0] = 0.
 
     With the optional input `order`, y[k] uses its value at sample k for all the past.
+    With the scheme "zoh", z is the exact fractional integral of u, held between samples.
     """
 
-    scheme: Literal["grunwald"] = param(
-        "'grunwald' is the explicit Grünwald-Letnikov sum.", "grunwald"
+    scheme: Literal["grunwald", "zoh"] = param(
+        "'grunwald' is the explicit Grünwald-Letnikov sum. 'zoh' is exact for held inputs, and "
+        "takes constant orders from 0 to 20.",
+        "grunwald",
     )
+
+    def validate(self) -> None:
+        super().validate()
+        if self.scheme == "zoh" and self.order is not None and (self.order < 0).any():
+            raise DiagramError(
+                f"The scheme 'zoh' takes no negative order, such as {self.order.min():g}: a held "
+                "signal has no derivative at its jumps. Use the scheme 'grunwald'.",
+                at="order",
+            )
 
     def build(self, b: Builder) -> None:
         shape, order = b["y"].shape, self.orders(b)
         x0, held = b.spread(self.x0, shape), b.state("held", np.zeros(order.size))
-        if isinstance(order, Slot) or self.memory or is_whole(order).all():
+        if self.scheme == "zoh":
+            if isinstance(order, Slot):
+                raise DiagramError(
+                    "The scheme 'zoh' needs a constant order. Disconnect the input 'order', or use "
+                    "the scheme 'grunwald'.",
+                    at="scheme",
+                )
+            integral = held_integral(b, "input", held, order, self.memory)
+            b.call(combine, a=1.0, u1=x0, c=1.0, u2=integral)
+        elif isinstance(order, Slot) or self.memory or is_whole(order).all():
             integral = b.state("integral", np.zeros(order.size))
             past = past_sum(b, "integral", integral, order, memory=self.memory)
             b.call(integrate, order=order, scale=power(b, b.dt, order), x0=x0, past=past)

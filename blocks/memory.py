@@ -12,6 +12,7 @@ from cascadence.models import modes
 from cascadence.models.arrays import Floats
 from cascadence.models.errors import DiagramError
 from cascadence.models.grunwald import is_whole, memory_weights, product_total, weight_total
+from cascadence.models.held_integral import held_memory, held_weights
 from cascadence.models.modes import MODES, Memory
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
@@ -78,6 +79,29 @@ def past_sum(
     total = modal_sum(b, name, departure, fits, table)
     b.call(linalg.accumulate, u=steady * prehistory.ravel(), y=total)
     return total
+
+
+def held_integral(
+    b: Builder, name: str, previous: Slot, order: Floats, memory: int | None = None
+) -> Slot:
+    """The fractional integral, up to this sample, of a signal that is held between samples.
+
+    `previous` is as for `past_sum`. Here lag 1 is included, and so is the factor dt^order.
+    """
+    modes.check_order(order.max())
+    distinct, rows = np.unique(order, return_inverse=True)
+    table, scales = np.column_stack([np.arange(order.size), rows]), b.dt**distinct
+    if memory is not None:
+        check_window(memory, order.size)
+        weights = scales[:, None] * [held_weights(each, memory) for each in distinct]
+        return _window_sum(b, name, previous, b.constant(weights), table, None)
+    lags = modes.recent_lags(order.max())
+    fits = [held_memory(lags, each) for each in distinct.tolist()]
+    scaled = [
+        Memory(scale * fit.recent, scale * fit.sums, scale * fit.gains)
+        for scale, fit in zip(scales, fits, strict=True)
+    ]
+    return modal_sum(b, name, previous, scaled, table)
 
 
 def modal_sum(

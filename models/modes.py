@@ -27,17 +27,17 @@ from cascadence.models.grunwald import fill_weights, reciprocal_gamma
 RECENT_LAGS = 16
 MODES = 80
 _LUMPED = 6
-_SPACING = 0.3
+SPACING = 0.3
 _FASTEST = 16.0
 
 # The endless run of slower nodes is interpolated onto a few, the first of which never decays.
-_SLOWEST = _FASTEST * math.exp(-_SPACING * (MODES - _LUMPED))
+_SLOWEST = _FASTEST * math.exp(-SPACING * (MODES - _LUMPED))
 _LUMPS = (1 - np.cos(np.linspace(0, np.pi, _LUMPED))) / 2
 _LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(_LUMPS, increasing=True)).T)
 _LAGRANGE[:, 0] = np.eye(_LUMPED)[0]
 
 #: The rate t of each mode.
-RATES = _SLOWEST * np.concatenate([_LUMPS, np.exp(_SPACING * np.arange(1, MODES - _LUMPED + 1))])
+RATES = _SLOWEST * np.concatenate([_LUMPS, np.exp(SPACING * np.arange(1, MODES - _LUMPED + 1))])
 #: The share of itself that a mode loses in one sample. 1 - LOSS would round the slow rates away.
 LOSS = RATES / (1 + RATES)
 
@@ -48,19 +48,19 @@ _TERMS = 64
 _TERM_STARTS = np.array([(LOSS**p > 1e-18).argmax() if p > 2 else 0 for p in range(_TERMS)])
 #: The size of the working space of `fit_products`.
 WORK = _TERMS + MODES
-_MAX_ORDER = 20.0
+MAX_ORDER = 20.0
 
 
 def quadrature(power: float, out: Floats) -> None:
     """Weights with Σ out[n] φ(RATES[n]) = ∫ t^power φ(t) dt / t, for a smooth φ and power > 0."""
-    weight = _SPACING * _SLOWEST**power
+    weight = SPACING * _SLOWEST**power
     for n in range(_LUMPED):
         out[n] = 0.0
     for p in range(_LUMPED):
-        moment = -weight / math.expm1(-_SPACING * (power + p))
+        moment = -weight / math.expm1(-SPACING * (power + p))
         for n in range(_LUMPED):
             out[n] += _LAGRANGE[n, p] * moment
-    ratio = math.exp(_SPACING * power)
+    ratio = math.exp(SPACING * power)
     for n in range(_LUMPED, MODES):
         weight *= ratio
         out[n] = weight
@@ -177,14 +177,18 @@ class Memory:
     gains: Floats
 
 
-def recent_lags(order: float) -> int:
-    """The lags to keep exactly, for orders up to this size. The modes need lags well above it."""
-    if abs(order) > _MAX_ORDER:
+def check_order(order: float, remedy: str = "") -> None:
+    if abs(order) > MAX_ORDER:
         raise ModelError(
-            f"Full memory takes orders from -{_MAX_ORDER:g} to {_MAX_ORDER:g}, not {order:g}. "
-            "Give a finite memory.",
+            f"Full memory takes orders from -{MAX_ORDER:g} to {MAX_ORDER:g}, not {order:g}."
+            + remedy,
             at="order",
         )
+
+
+def recent_lags(order: float) -> int:
+    """The lags to keep exactly, for orders up to this size. The modes need lags well above it."""
+    check_order(order, " Give a finite memory.")
     return RECENT_LAGS * max(1, math.ceil(abs(order) / 3))
 
 
