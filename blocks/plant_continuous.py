@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cascadence.blocks.caputo import caputo_equations, caputo_state, input_forcing
 from cascadence.blocks.noise import add_noise
 from cascadence.blocks.transfer import linear_equations, linear_states
 from cascadence.models import sampling
 from cascadence.models.arrays import Floats, dense, square_root
 from cascadence.models.errors import DiagramError
+from cascadence.models.fractional import FractionalModel
 from cascadence.models.linear import LinearModel
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
@@ -22,8 +24,10 @@ if TYPE_CHECKING:
 def build_continuous(plant: Plant, b: Builder) -> None:
     """dx/dt = A x + B u + w and y = C x + D u + v, with w and v drawn at each sample and held."""
     model = plant.model
-    if not isinstance(model, LinearModel):
-        raise DiagramError("Plant takes a FractionalModel in discrete time only.", at="model")
+    if isinstance(model, FractionalModel):
+        _build_fractional(plant, model, b)
+        return
+    assert isinstance(model, LinearModel)
     if b.held:
         _build_sampled(plant, model, b)
         return
@@ -56,6 +60,26 @@ def _held_forcing(A: Floats, Q: Floats, dt: float) -> Floats:
         )
     _, effect = sampling.zero_order_hold(A, np.eye(len(A)), dt)
     return np.asarray(np.linalg.solve(effect, square_root(sampling.accumulated_noise(A, Q, dt))))
+
+
+def _build_fractional(plant: Plant, model: FractionalModel, b: Builder) -> None:
+    """A Caputo model is always sampled: its memory is laid out for steps of one length."""
+    if model.memory is not None:
+        raise DiagramError(
+            "A continuous fractional Plant remembers all its past, at a small fixed cost. Give it "
+            "the model without memory, or model.discretize(dt) for the truncated sum.",
+            at="model",
+        )
+    x0 = b.state("initial", plant.x0)
+    add_noise(b, "x0", plant.P0, x0, plant.stream, once=True)
+    x = caputo_state(b, x0)
+    b.call(linalg.assign, u=x, y=b["x"])
+    forcing = input_forcing(b, model)
+    add_noise(b, "w", model.Q / b.dt, forcing, plant.stream)
+    if "w" in b:
+        b.call(linalg.accumulate, u=b["w"], y=forcing)
+    caputo_equations(b, model, x0, x, forcing)
+    add_noise(b, "v", model.R / b.dt, b["y"], plant.stream)
 
 
 def _build_sampled(plant: Plant, model: LinearModel, b: Builder) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cascadence.models import fractional_analysis, linear_analysis
 from cascadence.models.arrays import Array, Count, Floats, as_vector, dense
-from cascadence.models.errors import ModelError
+from cascadence.models.errors import ModelError, warn
 from cascadence.models.spec import param
 from cascadence.models.state_space import StateSpaceModel
 
@@ -40,11 +40,30 @@ class FractionalModel(StateSpaceModel):
         The noises are held over a step, with the covariances Q / dt and R / dt. The error is of
         first order in dt. Caputo's initial value is the state at all times before 0, whereas a
         discrete model's past is zero unless its block is given a `prehistory`.
+        It warns if the model is stable but too stiff for this form.
         """
         if not self.continuous:
             raise ModelError("This model is discrete already. Did you leave out continuous=True?")
         if not isinstance(dt, numbers.Real) or not 0 < dt < math.inf:
             raise ModelError(f"dt must be a positive number; got {dt!r}.", at="dt")
+        if self._too_stiff(dt) and self.is_stable():
+            shorter = (dt / 2**halvings for halvings in range(1, 40))
+            enough = next((step for step in shorter if not self._too_stiff(step)), None)
+            remedy = f" to about {enough:.2g}" if enough else ""
+            warn(
+                f"The fractional model is stable, but too stiff for dt = {dt:g}: its explicit "
+                "Grünwald form, which filters use, is unstable, and their estimates will be wrong. "
+                f"Replace the fast states by their steady values, or shorten dt{remedy}."
+            )
+        return self._explicit(dt)
+
+    def _too_stiff(self, dt: float) -> bool:
+        # Steps that change the state little are not stiff, and need no costly analysis.
+        if (dt**self.order * np.abs(dense(self.A)).sum(axis=1)).max() < 0.25:
+            return False
+        return not self._explicit(dt).with_values(memory=None).is_stable()
+
+    def _explicit(self, dt: float) -> FractionalModel:
         scale = dt ** self.order[:, None]
         return self.with_values(
             A=scale * dense(self.A),

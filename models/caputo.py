@@ -1,0 +1,134 @@
+"""One implicit step of D^order x = A x + f, for a forcing f that is held over the step.
+
+The method is convolution quadrature on the three-stage Radau IIA rule. For an order up to 1, with
+time counted in steps, the fractional integral is a mixture of first-order lags:
+
+    s^-order = sin(π order) / π ∫ t^-order / (s + t) dt.
+
+Each lag takes an ordinary Radau step. What the present step adds to them sums to a power of the
+rule's matrix, in closed form, and what the earlier steps left in them is kept in a few modes.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cascadence.models import modes
+from cascadence.models.arrays import Floats
+from cascadence.models.errors import ModelError
+
+STAGES = 3
+_NODES = np.array([0.4 - math.sqrt(0.06), 0.4 + math.sqrt(0.06), 1.0])
+# Collocation: row i integrates the parabola through the stages from 0 to node i.
+_POWERS = np.vander(_NODES, increasing=True)
+_RULE = (_POWERS * _NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(_POWERS)
+_VALUES, _VECTORS = np.linalg.eig(_RULE)
+
+# No lag is kept exactly here, so the endless run of nodes beyond modes.RATES counts too. It is
+# interpolated, in 1 / t, onto a few. Checkpoints store the modes: this is part of their format.
+_FAST = 8
+_LUMPS = (1 - np.cos((np.arange(_FAST) + 0.5) * np.pi / _FAST)) / 2
+_RATES = np.concatenate([modes.RATES, modes.RATES[-1] / _LUMPS])
+MODES = _RATES.size
+
+_RESOLVENTS = np.linalg.inv(np.eye(STAGES) + _RATES[:, None, None] * _RULE)
+#: A step takes a mode m to m - LOSS m + Σ UPTAKE[stage] slope[stage].
+UPTAKE = np.ascontiguousarray((_RULE[-1] @ _RESOLVENTS).T)
+LOSS = _RATES * UPTAKE.sum(axis=0)
+# The share of a mode that is left at each stage.
+_LEFT = _RESOLVENTS.sum(axis=2).T
+
+
+@dataclass(frozen=True)
+class Step:
+    """The matrices of a step. Stage s of state i has the index STAGES i + s.
+
+    The stages would be `free` = x0 + `recall` · modes if the slopes A x + f were zero from now on.
+    The slopes are `feedback` free + `drive` f, and the step ends at the last stage of `free`, plus
+    `finish` · slopes. The model's own states come first, and then those that split high orders.
+    """
+
+    recall: Floats
+    feedback: Floats
+    drive: Floats
+    finish: Floats
+
+
+def implicit_step(A: Floats, order: Floats, dt: float) -> Step:
+    """The step of length dt, for positive orders. Initial derivatives are zero."""
+    modes.check_order(order.max())
+    if _outruns(dt ** order[:, None] * A, order):
+        raise ModelError(
+            f"The system is unstable, and grows several times over within dt = {dt:g}. An "
+            "implicit step would hide that. Check the signs, or shorten dt."
+        )
+    A, entry, order = _split_high_orders(A, order)
+    scale = dt**order
+    powers = (_VECTORS * _VALUES ** order[:, None, None]) @ np.linalg.inv(_VECTORS)
+    present = scale[:, None, None] * powers.real
+    coupling = np.kron(A, np.eye(STAGES))
+    within = np.einsum("ij,jst->isjt", A, present).reshape(coupling.shape)
+    implicit = np.eye(len(coupling)) - within
+    gains = scale[:, None] * np.array([_gains(part) for part in order])
+    return Step(
+        recall=(gains[:, None] * _LEFT).reshape(-1, MODES),
+        feedback=np.linalg.solve(implicit, coupling),
+        drive=np.linalg.solve(implicit, np.repeat(entry, STAGES, axis=0)),
+        finish=present[:, -1],
+    )
+
+
+def _gains(order: float) -> Floats:
+    """Σ gains φ(rates) = sin(π order) / π ∫ t^-order φ(t) dt, for a φ that falls as t⁻²."""
+    gains = np.zeros(MODES)
+    if order == 1.0:
+        gains[0] = 1.0
+        return gains
+    modes.quadrature(1.0 - order, gains[: modes.MODES])
+    moments = modes.SPACING / np.expm1(modes.SPACING * (1.0 + order + np.arange(_FAST)))
+    lumped = np.linalg.solve(np.vander(_LUMPS, increasing=True).T, moments)
+    gains[modes.MODES :] = modes.RATES[-1] ** (1.0 - order) * lumped / _LUMPS**2
+    return gains * math.sin(math.pi * min(order, 1.0 - order)) / math.pi
+
+
+def _split_high_orders(A: Floats, order: Floats) -> tuple[Floats, Floats, Floats]:
+    """A, the matrix by which f enters, and the orders, with whole derivatives as further states."""
+    n, whole = len(order), np.ceil(order).astype(int) - 1
+    size = n + whole.sum()
+    chained, entry, parts = np.zeros((size, size)), np.zeros((size, n)), np.ones(size)
+    unused = iter(range(n, size))
+    for i in range(n):
+        row = i
+        for _ in range(whole[i]):
+            derivative = next(unused)
+            chained[row, derivative] = 1.0
+            row = derivative
+        chained[row, :n], entry[row, i], parts[row] = A[i], 1.0, order[i] - whole[i]
+    return chained, entry, parts
+
+
+def _outruns(A: Floats, order: Floats) -> bool:
+    """Whether diag(s^order) - A has a pole in the wedge that opens to the right from s = 2."""
+    tip, opening = 2.0, 1.4
+    if np.abs(A).sum(axis=1).max() < 1.0:
+        return False
+    if np.ptp(order) == 0:
+        roots = np.linalg.eigvals(A)
+        angle = np.angle(roots) / order[0]
+        with np.errstate(over="ignore"):
+            size = np.minimum(np.abs(roots) ** (1 / order[0]), 1e100)
+        inside = np.abs(np.angle(size * np.exp(1j * angle) - tip)) < opening
+        return bool((inside & (np.abs(angle) < opening)).any())
+    # The argument principle: out along the wedge's edge, and back to the real axis.
+    reach = min(np.log(2 * np.abs(A).sum(axis=1).max()) / order.min() + 1, 60.0)
+    path = np.concatenate(
+        [np.arange(-4, reach, 0.05) + 1j * opening, reach + 1j * np.linspace(opening, 0, 30)]
+    )
+    scales = np.exp(-np.log(tip + np.exp(path))[:, None] * order)
+    phases = np.array([np.linalg.slogdet(np.eye(len(A)) - s[:, None] * A)[0] for s in scales])
+    turns = np.angle(phases[1:] * phases[:-1].conj())
+    resolved = np.abs(turns).max() < 2.0
+    return bool(resolved and abs(turns.sum()) > np.pi / 2)
