@@ -22,6 +22,8 @@ from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
 from .blocks.fusion.center import FusionCenter as FusionCenter
 from .blocks.fusion.cross import CrossCovariance as CrossCovariance
+from .blocks.fractional_pid import FractionalPID as FractionalPID
+from .blocks.fractional_transfer import FractionalTransferFunction as FractionalTransferFunction
 from .blocks.integrator import Integrator as Integrator
 from .blocks.kalman.bucy import KalmanBucyFilter as KalmanBucyFilter
 from .blocks.kalman.extended import ExtendedKF as ExtendedKF

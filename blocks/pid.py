@@ -6,13 +6,16 @@ import math
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from cascadence.blocks.arithmetic import combine, times
 from cascadence.blocks.limits import clip
 from cascadence.blocks.switches import check_limits
-from cascadence.models.arrays import Array, Limit, NonNegative, Real
+from cascadence.blocks.transfer import Response
+from cascadence.models.arrays import Array, Floats, Limit, NonNegative, Real
 from cascadence.models.errors import DiagramError
+from cascadence.models.linear_analysis import frequencies
 from cascadence.models.spec import param
 from cascadence.solver import linalg
 from cascadence.solver.block import Block
@@ -46,10 +49,23 @@ class PID(Block):
         like(self.low, self.high, self.x0)
         check_limits(self, self.low, self.high)
         if self.kd and not self.kp and self.filter_time is None:
-            raise DiagramError("PID: without kp, kd needs a filter_time.", at="filter_time")
+            raise DiagramError(
+                f"{type(self).__name__}: without kp, kd needs a filter_time.", at="filter_time"
+            )
 
     def ports(self) -> Ports:
         return {"u": Input(), "y": Output(like("u", self.low, self.high, self.x0))}
+
+    def frequency_response(self, w: ArrayLike) -> Response:
+        """The complex gains (len(w), 1, 1) at w rad/s of the law in s, without its limits."""
+        s = 1j * frequencies(w)
+        below, above = (s**order for order in self._orders())
+        gains = np.full_like(s, self.kp)
+        if self.ki:
+            gains += np.divide(self.ki, below, out=np.full_like(s, np.inf), where=below != 0)
+        if self.kd:
+            gains += self.kd * above / (self._filter_lag() * above + 1)
+        return np.asarray(gains).reshape(-1, 1, 1)
 
     def build(self, b: Builder) -> None:
         y = b["y"]
@@ -58,7 +74,7 @@ class PID(Block):
         demand = b.scratch(*y.shape) if limited else y
         integral = b.constant(filled(self.x0, y.shape))
         if self.ki:
-            integral, growth = b.continuous("integral", filled(self.x0, y.shape))
+            integral, growth = self._integral(b, filled(self.x0, y.shape))
         if self.kp:
             b.call(combine, a=self.kp, u1=u, c=1.0, u2=integral, y=demand)
         else:  # The integral alone has no feedthrough.
@@ -68,17 +84,40 @@ class PID(Block):
         if limited:
             clip(b, self.low, self.high, demand, y)
         if self.ki and limited:
-            lag = self.tracking_time or abs(self.kp / self.ki) or b.dt
-            tracking = 1 / (max(lag, b.dt) if b.held else lag)
-            b.has_poles(-tracking)
+            tracking = self._tracking(b)
             b.call(combine, a=tracking, u1=y, c=-tracking, u2=demand, y=growth)
             b.call(combine, a=self.ki, u1=u, c=1.0, u2=growth, y=growth)
         elif self.ki:
             b.call_elementwise(times, a=self.ki, u=u, y=growth)
 
+    def _orders(self) -> tuple[float, float]:
+        """Of the integral and of the derivative. The lags below are times to these powers."""
+        return 1.0, 1.0
+
+    def _tracking_lag(self) -> float:
+        if self.tracking_time is None:
+            return abs(self.kp / self.ki)
+        return float(np.power(self.tracking_time, self._orders()[0]))
+
+    def _filter_lag(self) -> float:
+        if self.filter_time is None:
+            return abs(self.kd / self.kp) / 10
+        return float(np.power(self.filter_time, self._orders()[1]))
+
+    def _integral(self, b: Builder, x0: Floats) -> tuple[Slot, Slot]:
+        """The integral term, and the slot for what it integrates."""
+        return b.continuous("integral", x0)
+
+    def _tracking(self, b: Builder) -> float:
+        """The gain of the anti-windup."""
+        lag = self._tracking_lag() or b.dt
+        tracking = 1 / (max(lag, b.dt) if b.held else lag)
+        b.has_poles(-tracking)
+        return tracking
+
     def _slope(self, b: Builder, u: Slot) -> Slot:
         """s / (filter_time s + 1) u, which is the derivative of the filter's state."""
-        lag = abs(self.kd / self.kp) / 10 if self.filter_time is None else self.filter_time
+        lag = self._filter_lag()
         if b.held:  # This turns the Euler step into the backward one, which is always stable.
             lag += b.dt
         elif not lag:

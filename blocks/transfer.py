@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from cascadence.models.arrays import Array, Floats, as_vector, dense
 from cascadence.models.errors import DiagramError, counted
 from cascadence.models.linear import LinearModel
+from cascadence.models.linear_analysis import frequencies
 from cascadence.models.spec import param
 from cascadence.solver import linalg
 from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
 from cascadence.solver.ports import Input, Output, Ports
 from cascadence.solver.slots import Slot
+
+Response: TypeAlias = NDArray[np.complex128]
 
 
 def linear_states(b: Builder, model: LinearModel, x0: Floats) -> tuple[Slot, Slot]:
@@ -48,7 +53,42 @@ def build_linear(b: Builder, model: LinearModel, x0: Floats) -> None:
         b.call(linalg.assign, u=change, y=x)
 
 
-class StateSpace(Block):
+def observer_form(num: Floats, den: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """A, B, C and D for coefficients of the same powers, highest first.
+
+    The first state is the output, so tolerances are in the output's units.
+    """
+    num, den, n = num / den[0], den / den[0], den.size - 1
+    A = np.eye(n, k=1)
+    A[:, 0] = -den[1:]
+    return A, num[1:] - num[0] * den[1:], np.eye(1, n), num[:1]
+
+
+def power_ratio(num: Floats, den: Floats, orders: Floats, points: NDArray[Any]) -> Response:
+    """Σ num s^orders / Σ den s^orders at each point s, as (len(points), 1, 1). inf at a pole."""
+    used = (num != 0) | (den != 0)
+    num, den, orders = num[used], den[used], orders[used]
+    # Dividing by the largest power keeps all of them finite, at s = 0 too.
+    largest = np.where(np.abs(points) > 1, orders.max(), orders.min())[:, None]
+    powers = points[:, None] ** (orders - largest)
+    above, below = powers @ num, powers @ den
+    gains = np.divide(above, below, out=np.full_like(above, np.inf), where=below != 0)
+    return np.asarray(gains).reshape(-1, 1, 1)
+
+
+class LinearBlock(Block, abstract=True):
+    """A linear block that is written in s or in z."""
+
+    if TYPE_CHECKING:
+        continuous: bool
+
+    @property
+    def dt(self) -> float | None:
+        """The step that z stands for, as in a model. None in s, or if it is left to the diagram."""
+        return None if self.continuous else self.sample_time
+
+
+class StateSpace(LinearBlock):
     """dx/dt = A x + B u and y = C x + D u; x[k+1] on the left if it is not continuous.
 
     A continuous one that is given a sample time becomes its zero-order-hold equivalent.
@@ -66,19 +106,27 @@ class StateSpace(Block):
         """The same system as a LinearModel."""
         return LinearModel(self.A, self.B, self.C, self.D, continuous=self.continuous)
 
+    @property
+    def n_states(self) -> int:
+        return self.model.n_states
+
     def validate(self) -> None:
-        self.normalize(x0=as_vector(self.x0, self.model.n_states, "x0"))
+        self.normalize(A=self.model.A, x0=as_vector(self.x0, self.n_states, "x0"))
 
     def ports(self) -> Ports:
         m = self.model.n_inputs
         inputs = {"u": Input(m, f"'{{block}}' has {counted(m, 'column')} in B.")} if m else {}
         return {**inputs, "y": Output(self.model.n_outputs)}
 
+    def frequency_response(self, w: ArrayLike) -> Response:
+        """The complex gains (len(w), p, m) at w rad/s. In z, the step is sample_time, or 1."""
+        return self.model.frequency_response((self.dt or 1.0) * frequencies(w))
+
     def build(self, b: Builder) -> None:
         build_linear(b, self.model, self.x0)
 
 
-class TransferFunction(Block):
+class TransferFunction(LinearBlock):
     """y = num(s) / den(s) u, from rest; in z if it is not continuous.
 
     A continuous one that is given a sample time becomes its zero-order-hold equivalent.
@@ -113,17 +161,21 @@ class TransferFunction(Block):
         why = "For several inputs use a StateSpace, or one TransferFunction for each."
         return {"u": Input(1, why), "y": Output(1)}
 
+    def frequency_response(self, w: ArrayLike) -> Response:
+        """The complex gains (len(w), 1, 1) at w rad/s. In z, the step is sample_time, or 1."""
+        s = 1j * frequencies(w)
+        points = s if self.continuous else np.exp(s * (self.dt or 1.0))
+        orders = np.arange(float(self.den.size))[::-1]
+        return power_ratio(self._padded_num(), self.den, orders, points)
+
     def build(self, b: Builder) -> None:
         n = self.den.size - 1
-        den = self.den / self.den[0]
-        num = np.pad(self.num, (n + 1 - self.num.size, 0)) / self.den[0]
         if not n:
             b.sampled = not self.continuous
-            b.call(linalg.multiply, A=num.reshape(1, 1))
+            b.call(linalg.multiply, A=(self.num / self.den).reshape(1, 1))
             return
-        # The observer form: its first state is the output, so tolerances are in the output's units.
-        A = np.eye(n, k=1)
-        A[:, 0] = -den[1:]
-        B = num[1:] - num[0] * den[1:]
-        model = LinearModel(A, B, np.eye(1, n), num[0], continuous=self.continuous)
-        build_linear(b, model, np.zeros(n))
+        matrices = observer_form(self._padded_num(), self.den)
+        build_linear(b, LinearModel(*matrices, continuous=self.continuous), np.zeros(n))
+
+    def _padded_num(self) -> Floats:
+        return np.pad(self.num, (self.den.size - self.num.size, 0))
