@@ -20,10 +20,10 @@ from .blocks.formulas.expression import Math as Math
 from .blocks.formulas.function import Function as Function
 from .blocks.fractional import FractionalDerivative as FractionalDerivative
 from .blocks.fractional import FractionalIntegrator as FractionalIntegrator
-from .blocks.fusion.center import FusionCenter as FusionCenter
-from .blocks.fusion.cross import CrossCovariance as CrossCovariance
 from .blocks.fractional_pid import FractionalPID as FractionalPID
 from .blocks.fractional_transfer import FractionalTransferFunction as FractionalTransferFunction
+from .blocks.fusion.center import FusionCenter as FusionCenter
+from .blocks.fusion.cross import CrossCovariance as CrossCovariance
 from .blocks.integrator import Integrator as Integrator
 from .blocks.kalman.bucy import KalmanBucyFilter as KalmanBucyFilter
 from .blocks.kalman.extended import ExtendedKF as ExtendedKF
