@@ -78,20 +78,21 @@ def ellipses(exhibit: Exhibit, fusion: cs.Diagram) -> None:
 
 def failing_sensor(exhibit: Exhibit, fusion: cs.Diagram) -> None:
     d = fusion.with_({"link.outages": [_OUTAGE]})
-    result = d.run(record=["fusion.P", "fusion.weights"])
+    result = d.run(record=["fusion.P"])
     errors = {
         label: cs.exact_error(d, "plant.x", f"{path}.x").mse.sum(axis=1)
         for label, path in _NODES.items()
     }
-    reported = {"fused, as reported": np.einsum("kaa->k", result["fusion.P"])}
-    shares = np.einsum("kaia->ik", result["fusion.weights"].reshape(-1, 2, 3, 2)) / 2
+    fused = {
+        "true": errors["fused"],
+        "reported": np.einsum("kaa->k", result["fusion.P"]),
+        "true, with no failure": cs.exact_error(fusion, "plant.x", "fusion.x").mse.sum(axis=1),
+    }
     caption = (
         f"Figure 6, not in the paper. Sensor 1 is silent from sample {_OUTAGE[0]} until "
-        f"{_OUTAGE[1]}. Its filter goes on predicting, the center shifts its weights, and both "
+        f"{_OUTAGE[1]}. Its filter goes on predicting, the fused estimate loses little, and both "
         "recover."
     )
     with exhibit.figure("figure6", caption, rows=2) as (upper, lower):
-        cs.plot_lines(result.t, errors, ax=upper)
-        cs.plot_lines(result.t, reported, None, "mean squared error", ax=upper, linestyle="--")
-        weights = dict(zip(_NODES, shares, strict=False))
-        cs.plot_lines(result.t, weights, "sample", "weight, tr W / 2", ax=lower)
+        cs.plot_lines(result.t, errors, None, "mean squared error", ax=upper)
+        cs.plot_lines(result.t, fused, "sample", "that of the fusion", ax=lower)
