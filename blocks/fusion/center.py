@@ -53,7 +53,7 @@ class FusionCenter(Block):
 
     The output `weights` is [W1 W2 ...], and they sum to I. The input `cross` is the joint
     covariance of the errors, as CrossCovariance gives it; only the blocks above its diagonal are
-    read. For two inputs it may be that one block. An input with a NaN is left out of that sample.
+    used. For two inputs it may be that one block. An input with a NaN is left out of that sample.
 
     'independent' and 'intersection' ignore `cross`, and add pseudo-inverses: an input says
     nothing about a direction in which it has no variance, unless its P is all zero, which means
@@ -132,6 +132,13 @@ class FusionCenter(Block):
         joint, matrices = b.scratch(count * n, count * n), correlated.WORK + singular.WORK
         given = {"joint": joint, "present": present}
         b.call(correlated.assemble, covariances=covariances, cross=cross, **given)
+        if cross.shape == joint.shape:
+            flag = b.alarm(
+                "mismatch",
+                "The diagonal of 'cross' disagrees with P1, P2, .... Give the CrossCovariance the "
+                "model, sensors, delays and P0 of the filters, and wire them in the same order.",
+            )
+            b.call(correlated.compare_variances, covariances=covariances, cross=cross, flag=flag)
         if self.weights == "matrix":
             b.call(correlated.matrix_weights, **given, work=b.scratch(matrices, *joint.shape))
         else:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from cascadence.blocks.fusion.singular import pseudo_inverse
+from cascadence.blocks.fusion.singular import pseudo_inverse, rounding_variance
 from cascadence.solver import linalg
 from cascadence.solver.kernel import Matrix, Vector, kernel
 
@@ -15,6 +15,9 @@ from cascadence.solver.kernel import Matrix, Vector, kernel
 WORK = 3
 # Estimates that differ by less than this share of their variance differ by rounding alone.
 _ROUNDING = 1e-13
+_MISMATCH = 1e-3
+# Perfect sensors leave variances that are all rounding. Those give no warning.
+_NEGLIGIBLE = 1e-12
 
 
 @kernel(writes="joint")
@@ -31,6 +34,19 @@ def assemble(covariances: Matrix, cross: Matrix, present: Vector, joint: Matrix)
                         row, column = i * n + a, j * n + c
                         entry = covariances[i, a, c] if i == j else cross[row, column - shift]
                         joint[row, column] = joint[column, row] = entry
+
+
+@kernel(writes="flag")
+def compare_variances(covariances: Matrix, cross: Matrix, flag: Vector) -> None:
+    """Raise the flag if a diagonal block of `cross` is neither zero nor that input's covariance."""
+    count, n, _ = covariances.shape
+    for i in range(count):
+        own, given = 0.0, 0.0
+        for a in range(n):
+            own += covariances[i, a, a]
+            given += cross[i * n + a, i * n + a]
+        if given > 0.0 and abs(given - own) > _MISMATCH * given + _NEGLIGIBLE:
+            flag[0] = 1.0
 
 
 def _first_guess(joint: Matrix, present: Vector, W: Matrix) -> None:
@@ -59,10 +75,12 @@ def best_weights(joint: Matrix, present: Vector, W: Matrix, work: Matrix) -> Non
     n, size = W.shape
     D, first, second = work[0], work[1], work[2]
     _first_guess(joint, present, W)
-    for row in range(size):
-        scale = 1.0 / math.sqrt(joint[row, row]) if joint[row, row] > 0.0 else 0.0
-        for column in range(size):
-            D[row, column] = scale * ((row == column) - W[row % n, column])
+    for start in range(0, size, n):
+        noise = rounding_variance(joint[start : start + n, start : start + n])
+        for row in range(start, start + n):
+            scale = 1.0 / math.sqrt(joint[row, row]) if joint[row, row] > noise else 0.0
+            for column in range(size):
+                D[row, column] = scale * ((row == column) - W[row - start, column])
     linalg.matmul_t(joint, D, first)
     linalg.matmul(D, first, second)
     pseudo_inverse(second, 0.0, _ROUNDING, second, work[WORK:])
@@ -115,5 +133,5 @@ def fused_covariance(
             variances = 0.0
             for row in range(joint.shape[0]):
                 variances += joint[row, row]
-            if P[a, a] < -1e-8 * variances:
+            if P[a, a] < -1e-8 * variances - _NEGLIGIBLE:
                 flag[0] = 1.0

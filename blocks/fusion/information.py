@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from cascadence.blocks.fusion.singular import pseudo_inverse
+from cascadence.blocks.fusion.singular import pseudo_inverse, rounding_variance
 from cascadence.solver import linalg
 from cascadence.solver.kernel import Matrix, Vector, kernel
 
@@ -16,6 +16,10 @@ _MAX_STEPS = 100
 _MAX_HALVINGS = 30
 # Newton's method stops at a step that promises less than this share of tr P.
 _CONVERGED = 1e-15
+
+
+def _invert(P: Matrix, out: Matrix, work: Matrix) -> int:
+    return pseudo_inverse(P, _TOLERANCE, rounding_variance(P), out, work)
 
 
 @kernel(writes="information shares work")
@@ -28,7 +32,7 @@ def invert_inputs(
         shares[i] = 0.0
         if not present[i]:
             linalg.fill(0.0, information[i])
-        elif not pseudo_inverse(covariances[i], _TOLERANCE, 0.0, information[i], work):
+        elif not _invert(covariances[i], information[i], work):
             shares[i], exact = 1.0, True
     if not exact:
         linalg.copy(present, shares)
@@ -39,7 +43,7 @@ def _combine(information: Matrix, shares: Vector, P: Matrix, work: Matrix) -> in
     linalg.fill(0.0, P)
     for i in range(shares.size):
         linalg.add(information[i], P, shares[i])
-    return pseudo_inverse(P, _TOLERANCE, 0.0, P, work)
+    return _invert(P, P, work)
 
 
 def _trace(P: Matrix) -> float:

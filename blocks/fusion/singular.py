@@ -12,6 +12,17 @@ from cascadence.solver.native import fast_dot
 WORK = 4
 
 
+def rounding_variance(P: Matrix) -> float:
+    """The most that rounding leaves in a component that a filter has measured exactly.
+
+    The correlations of such a component are noise, so it must not be scaled up to unit variance.
+    """
+    largest = 0.0
+    for i in range(P.shape[0]):
+        largest = max(largest, P[i, i])
+    return 1e-24 * largest
+
+
 def pseudo_inverse(P: Matrix, tolerance: float, floor: float, out: Matrix, work: Matrix) -> int:
     """out = P⁺, and returns the rank. With P = G Gᵀ and H = G (Gᵀ G)⁻¹, that is H Hᵀ.
 

@@ -153,3 +153,34 @@ def test_the_wrong_gain_is_named():
     d.connect("b.gain", d.add("cross", cs.CrossCovariance(MODEL, DELAYED[:1])))
     with pytest.raises(cs.DiagramError, match="takes the augmented_gain of each filter"):
         d.check()
+
+
+def test_cross_covariances_of_other_filters_give_a_warning():
+    inside = cs.FusionFilter(MODEL, DELAYED).expand().with_({"cross.P0": 2})
+    with pytest.warns(cs.CascadenceWarning, match="disagrees with P1"):
+        feed(inside, y=np.ones((5, 2))).run()
+
+
+@pytest.mark.parametrize("rule", ["matrix", "diagonal", "scalar", "independent", "intersection"])
+@pytest.mark.parametrize("seed", range(4))
+def test_perfect_sensors_leave_only_rounding_and_no_warning(rule, seed):
+    sensors = [cs.SensorModel([C]) for C in np.random.default_rng(seed).normal(size=(3, 2, 2))]
+    result = network(cs.FusionFilter(MODEL, sensors, rule)).run(50, seed=seed)
+    assert_allclose(result["kf.x"], result["plant.x"], atol=1e-9)
+    assert_allclose(result["kf.P"], 0, atol=1e-18)
+
+
+@pytest.mark.parametrize("rule", ["matrix", "diagonal", "independent", "intersection"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_component_that_every_sensor_has_exactly_does_not_upset_the_others(rule, seed):
+    rng = np.random.default_rng(seed)
+    model = random_setting(seed, None, [])[0].with_(B=None)
+    sensors = [
+        cs.SensorModel([[[gain, 0, 0], rng.normal(size=3)]], [0, 1]) for gain in (0.3, 1.9, 7)
+    ]
+    d = network(cs.FusionFilter(model, sensors, rule))
+    true, local = (cs.exact_error(d, "plant.x", name, 20) for name in ("kf.x", "kf/kf1.x"))
+    assert true.rmse[0] < 1e-12
+    assert true.mse.sum() < 1.01 * local.mse.sum()
+    if rule in ("matrix", "diagonal"):
+        assert_allclose(d.run(20, seed=0)["kf.P"], true.covariance, atol=1e-9)
