@@ -12,6 +12,8 @@ from scipy.special import erfcx
 import cascadence as cs
 
 DT, STEPS = 0.001, 5000
+# One run of ours is shorter than a time slice of the scheduler, so a batch is timed.
+BATCH = 50
 
 
 def pece():
@@ -37,6 +39,6 @@ def measure():
     for t, x in (ours(), pece()):
         assert abs(t - 5) < 1e-9
         assert abs(x - erfcx(np.sqrt(5))) < 3e-7
-    taken = seconds(3, ours=ours, pece=pece)
-    case = "Caputo relaxation, a whole run of 5,000 steps"
-    yield speedup(case, "pycaputo PECE", taken["ours"], taken["pece"], 100)
+    taken = seconds(3, ours=lambda: [ours() for _ in range(BATCH)], pece=pece)
+    case = "Caputo relaxation, per run of 5,000 steps with its set-up"
+    yield speedup(case, "pycaputo PECE", taken["ours"] / BATCH, taken["pece"], 100)

@@ -26,11 +26,13 @@ _NODES = np.array([0.4 - math.sqrt(0.06), 0.4 + math.sqrt(0.06), 1.0])
 _POWERS = np.vander(_NODES, increasing=True)
 _RULE = (_POWERS * _NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(_POWERS)
 _VALUES, _VECTORS = np.linalg.eig(_RULE)
+_PROJECTIONS = np.linalg.inv(_VECTORS)
 
 # No lag is kept exactly here, so the endless run of nodes beyond modes.RATES counts too. It is
 # interpolated, in 1 / t, onto a few. Checkpoints store the modes: this is part of their format.
 _FAST = 8
 _LUMPS = (1 - np.cos((np.arange(_FAST) + 0.5) * np.pi / _FAST)) / 2
+_LAGRANGE = np.linalg.inv(np.vander(_LUMPS, increasing=True))
 _RATES = np.concatenate([modes.RATES, modes.RATES[-1] / _LUMPS])
 MODES = _RATES.size
 
@@ -67,9 +69,9 @@ def implicit_step(A: Floats, order: Floats, dt: float) -> Step:
         )
     A, entry, order = _split_high_orders(A, order)
     scale = dt**order
-    powers = (_VECTORS * _VALUES ** order[:, None, None]) @ np.linalg.inv(_VECTORS)
+    powers = (_VECTORS * _VALUES ** order[:, None, None]) @ _PROJECTIONS
     present = scale[:, None, None] * powers.real
-    coupling = np.kron(A, np.eye(STAGES))
+    coupling = (A[:, None, :, None] * np.eye(STAGES)[:, None]).reshape(STAGES * len(A), -1)
     within = np.einsum("ij,jst->isjt", A, present).reshape(coupling.shape)
     implicit = np.eye(len(coupling)) - within
     gains = scale[:, None] * np.array([_gains(part) for part in order])
@@ -89,7 +91,7 @@ def _gains(order: float) -> Floats:
         return gains
     modes.quadrature(1.0 - order, gains[: modes.MODES])
     moments = modes.SPACING / np.expm1(modes.SPACING * (1.0 + order + np.arange(_FAST)))
-    lumped = np.linalg.solve(np.vander(_LUMPS, increasing=True).T, moments)
+    lumped = moments @ _LAGRANGE
     gains[modes.MODES :] = modes.RATES[-1] ** (1.0 - order) * lumped / _LUMPS**2
     return gains * math.sin(math.pi * min(order, 1.0 - order)) / math.pi
 
