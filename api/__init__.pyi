@@ -61,6 +61,7 @@ from .blocks.switches import Switch as Switch
 from .blocks.transfer import StateSpace as StateSpace
 from .blocks.transfer import TransferFunction as TransferFunction
 from .diagrams.diagram import Diagram as Diagram
+from .diagrams.drawing.drawing import Drawing as Drawing
 from .diagrams.files.bdsim import import_bdsim as import_bdsim
 from .diagrams.files.reader import load as load
 from .diagrams.linearization import linearize as linearize

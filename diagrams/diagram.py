@@ -31,6 +31,7 @@ from cascadence.solver.ports import Input, Output
 from cascadence.solver.result import Result
 
 if TYPE_CHECKING:
+    from cascadence.diagrams.drawing.drawing import Drawing
     from cascadence.diagrams.live import Simulation
 
 # These mean something in a wire or a path.
@@ -295,6 +296,17 @@ class Diagram:
         from cascadence.diagrams.files.writer import save
 
         save(self, path)
+
+    def draw(self, out: FilePath | None = None, *, expand: bool | Sequence[str] = False) -> Drawing:
+        """The block diagram, saved if `out` is given. `expand` opens all or some subsystems."""
+        from cascadence.diagrams.drawing.drawing import draw
+
+        return draw(self, out, expand)
+
+    def _repr_svg_(self) -> str | None:
+        from cascadence.diagrams.drawing.drawing import preview
+
+        return preview(self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Diagram):

@@ -1,0 +1,1 @@
+"""Block diagrams as pictures: what to show, where it goes, and the file formats."""

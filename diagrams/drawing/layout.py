@@ -1,0 +1,145 @@
+"""From an outline to a scene: columns, their order, heights, and then the wires in between."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+from cascadence.diagrams.drawing.columns import Node, build_columns, settle_sums
+from cascadence.diagrams.drawing.heights import set_heights
+from cascadence.diagrams.drawing.marks import GRID, extent
+from cascadence.diagrams.drawing.ordering import order
+from cascadence.diagrams.drawing.outline import Outline, Part
+from cascadence.diagrams.drawing.ranking import rank
+from cascadence.diagrams.drawing.scene import Scene, Symbol
+from cascadence.diagrams.drawing.symbols import heading, symbol_of, title_width
+from cascadence.diagrams.drawing.tracks import Riser, assign_tracks
+from cascadence.diagrams.drawing.wires import Wire, count_crossings
+from cascadence.solver.netlist import Pin
+
+_MAX_ATTEMPTS = 16
+# Work is bounded by counts of terminals and not by the clock, so a picture is always the same.
+_BUDGET = 3000
+_MARGIN = 14
+
+
+def lay_out(outline: Outline, frame: Part | None = None, budget: int = _BUDGET) -> Scene:
+    """The tidiest of several attempts. Opened subsystems are laid out first, as large blocks."""
+    opened = [(part, part.inside) for part in outline.parts.values() if part.inside]
+    share = budget // max(1, len(opened) // 4)
+    insides = {part.name: lay_out(inside, part, share) for part, inside in opened}
+    ranking = rank(outline, framed=frame is not None)
+    scenes: list[Scene] = []
+    spent = 0
+    while not scenes or (len(scenes) < _MAX_ATTEMPTS and spent < budget):
+        columns = build_columns(outline, ranking)
+        size = sum(len(node.terminals) for column in columns for node in column)
+        order(columns, attempt=len(scenes), thorough=size < _BUDGET)
+        settle_sums(columns)
+        scenes.append(_Assembly(outline, columns, insides, frame).scene())
+        spent += size
+        if all(len(column) <= 1 for column in columns):
+            break
+    return min(scenes, key=_untidiness) if len(scenes) > 1 else scenes[0]
+
+
+def _untidiness(scene: Scene) -> int:
+    """In whole numbers, so that a near tie goes to the first attempt, with the user's order."""
+    segments = [segment for wire in scene.wires for segment in wire.segments]
+    length = sum(math.dist(*segment) for segment in segments)
+    box = scene.box
+    return round(
+        4 * count_crossings(scene.wires) + len(segments) + (length + box.bottom - box.top) / 100
+    )
+
+
+class _Assembly:
+    """Places ordered columns from left to right, and draws the wires of each channel."""
+
+    def __init__(
+        self,
+        outline: Outline,
+        columns: list[list[Node]],
+        insides: dict[str, Scene],
+        frame: Part | None,
+    ) -> None:
+        self.columns, self.frame = columns, frame
+        self.wires = {
+            pin: Wire(Pin(part.path, pin.port), pin.port in part.widths)
+            for pin, _ in outline.wires
+            for part in [outline.parts[pin.block]]
+        }
+        self.symbols: dict[Node, Symbol] = {}
+        for column in columns:
+            for node in column:
+                if node.part:
+                    self._measure(node, node.part, insides.get(node.part.name))
+
+    def _measure(self, node: Node, part: Part, inside: Scene | None) -> None:
+        symbol = self.symbols[node] = symbol_of(node, part, inside, self.frame is not None)
+        box = extent(symbol.marks)
+        node.row.above, node.row.below = -box.top, box.bottom
+        for terminal, spot in zip(node.terminals, symbol.spots, strict=True):
+            terminal.offset = 0 if terminal.turn else spot.at[1]
+
+    def scene(self) -> Scene:
+        set_heights(self.columns)
+        placed: list[Symbol] = []
+        x = 0.0
+        for index, column in enumerate(self.columns):
+            x = self._channel(index, x)
+            boxes = [extent(self.symbols[node].marks) for node in column if node.part]
+            middle = x - math.floor(min((box.left for box in boxes), default=0))
+            end = middle + math.ceil(max((box.right for box in boxes), default=0))
+            for node in column:
+                if node.part:
+                    placed.append(self.symbols[node].moved(middle, node.row.y))
+                    self._attach(node, placed[-1], x, end)
+                elif signal := node.left[0].signal:
+                    self.wires[signal].add((x, node.row.y), (end, node.row.y))
+            x = end
+        self._channel(len(self.columns), x)
+        for wire in self.wires.values():
+            wire.join()
+        return Scene(placed, list(self.wires.values()))
+
+    def _attach(self, node: Node, symbol: Symbol, left: float, right: float) -> None:
+        """The wires from a block's ports to the walls of its column."""
+        assert node.part is not None
+        passes_on = symbol.inside or (self.frame and node.part.face.form == "tag")
+        for terminal, spot in zip(node.terminals, symbol.spots, strict=True):
+            if terminal.signal is None:
+                continue
+            wire, corner = self.wires[terminal.signal], (spot.at[0], terminal.y)
+            wire.add(spot.at, corner)
+            if terminal.links:
+                wire.add(corner, (right if terminal.on_right else left, terminal.y))
+            if terminal.enters and not passes_on:
+                wire.arrows[spot.at] = heading(terminal)
+
+    def _channel(self, index: int, left: float) -> float:
+        """Draw the channel that starts at `left`, and give where it ends."""
+        before = self.columns[index - 1] if index else []
+        after = self.columns[index] if index < len(self.columns) else []
+        walls: dict[Pin, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
+        for terminal in [t for n in before for t in n.right] + [t for n in after for t in n.left]:
+            if terminal.signal and terminal.links:
+                walls[terminal.signal][not terminal.on_right].append(terminal.y)
+        risers = [Riser(signal, *heights) for signal, heights in walls.items()]
+        tracks = assign_tracks(risers)
+        right = left + 2 * _MARGIN + 4 + GRID * max(tracks - 1, 0)
+        if self.frame and index == max(1, len(self.columns) - 1):
+            right = max(right, math.ceil(title_width(self.frame)) + 2 * _MARGIN + 8)
+
+        def track(riser: Riser) -> float:
+            return left + _MARGIN - 2 + GRID * riser.track
+
+        for riser in risers:
+            wire, x = self.wires[riser.signal], track(riser)
+            wire.add((x, riser.span[0]), (x, riser.span[1]))
+            for wall, heights in ((left, riser.left), (right, riser.right)):
+                for y in heights:
+                    wire.add((wall, y), (x, y))
+            if riser.follows and riser.bridge is not None:
+                wire.add((track(riser.follows), riser.bridge), (x, riser.bridge))
+        return right

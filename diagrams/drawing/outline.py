@@ -1,0 +1,169 @@
+"""What is to be drawn of a diagram, whether or not it is valid."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from cascadence.diagrams.diagram import Diagram
+from cascadence.diagrams.drawing.faces import Face, face_of
+from cascadence.diagrams.flatten import MAX_NESTING, flatten
+from cascadence.diagrams.subsystem import Subsystem
+from cascadence.models.errors import CascadenceError, CascadenceWarning, DiagramError, suggest
+from cascadence.solver.block import Block
+from cascadence.solver.netlist import Pin
+from cascadence.solver.ports import Shape
+from cascadence.solver.shapes import infer_shapes
+
+MAX_PARTS = 10_000
+
+
+@dataclass
+class Part:
+    """A block with the ports that are shown. `inside` is there if it is an opened subsystem."""
+
+    name: str
+    path: str
+    face: Face
+    inputs: list[str]
+    outputs: list[str]
+    #: The size of each output that is not a scalar, such as "3" or "3×3".
+    widths: dict[str, str] = field(default_factory=dict)
+    inside: Outline | None = None
+
+    @property
+    def names_ports(self) -> bool:
+        """A plain block's u and y go without saying, as do the numbers of terms and factors."""
+        if self.face.form == "subsystem":
+            return True
+        plain = self.inputs in ([], ["u"]) and self.outputs in ([], ["y"])
+        return not (plain or self.face.signs or self.face.kind in ("Product", "MinMax"))
+
+    def sign(self, port: str) -> str:
+        """The sign of an input of a sum."""
+        signs = dict(zip(self.inputs, self.face.signs, strict=False))
+        return signs.get(port, "").replace("-", "−")
+
+
+@dataclass
+class Outline:
+    name: str
+    parts: dict[str, Part]
+    wires: list[tuple[Pin, Pin]]
+
+    def walk(self) -> Iterator[Part]:
+        """The parts at every depth."""
+        for part in self.parts.values():
+            yield part
+            if part.inside:
+                yield from part.inside.walk()
+
+
+def outline_of(diagram: Diagram, expand: bool | Sequence[str]) -> Outline:
+    names = [expand] if isinstance(expand, str) else expand
+    if not isinstance(names, bool) and not (
+        isinstance(names, Collection) and all(isinstance(name, str) for name in names)
+    ):
+        raise DiagramError(f"expand must be True, False or a list of names; got {expand!r}.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CascadenceWarning)  # They are for `check` and `run`.
+        reader = _Reader(names, _shapes(diagram))
+        outline = reader.read(diagram, "", {}, diagram.dt)
+    subsystems = [part.path for part in outline.walk() if part.face.form == "subsystem"]
+    for name in [] if isinstance(names, bool) else names:
+        if name not in subsystems:
+            raise DiagramError(f"No subsystem '{name}' to expand.{suggest(name, subsystems)}")
+    return outline
+
+
+def _shapes(diagram: Diagram) -> dict[str, Shape]:
+    """The shape of every signal, or of none if the diagram is not valid."""
+    try:
+        netlist = flatten(diagram)
+        shapes = infer_shapes(netlist)
+    except CascadenceError:
+        return {}
+    return {name: shapes[pin] for name, pin in netlist.signals.items()}
+
+
+class _Reader:
+    def __init__(self, expand: bool | Sequence[str], shapes: dict[str, Shape]) -> None:
+        self.expand, self.shapes = expand, shapes
+        self.count = 0
+
+    def read(self, diagram: Diagram, prefix: str, outer: Mapping[str, Any], dt: float) -> Outline:
+        self.count += len(diagram.blocks)
+        if self.count > MAX_PARTS:
+            raise DiagramError(
+                f"A picture holds at most {MAX_PARTS:,} blocks. Group them into subsystems, and "
+                "expand only some of those."
+            )
+        scope = dict(outer)
+        with suppress(CascadenceError):
+            scope = diagram.scope(outer, partial=True)
+        fed: dict[str, set[str]] = defaultdict(set)
+        read: dict[str, set[str]] = defaultdict(set)
+        for source, target in diagram.wires:
+            read[source.block].add(source.port)
+            fed[target.block].add(target.port)
+
+        parts = {}
+        for name, member in diagram.blocks.items():
+            path = prefix + name
+            with suppress(CascadenceError):
+                member = member.bind(scope) if isinstance(member, Block) else member
+            part = Part(name, path, face_of(member), *_shown(member, fed[name], read[name]))
+            for port in part.outputs:
+                shape = self.shapes.get(f"{path}.{port}", (1,))
+                if set(shape) != {1}:
+                    part.widths[port] = "×".join(map(str, shape))
+            if self._opens(path):
+                part.inside = self._inside(member, path, scope, dt)
+            parts[name] = part
+
+        # The picture does not depend on the order in which the wires were added.
+        place = {name: index for index, name in enumerate(parts)}
+        wires = sorted(
+            diagram.wires,
+            key=lambda wire: (
+                place[wire[0].block],
+                parts[wire[0].block].outputs.index(wire[0].port),
+                place[wire[1].block],
+                parts[wire[1].block].inputs.index(wire[1].port),
+            ),
+        )
+        return Outline(diagram.name, parts, wires)
+
+    def _opens(self, path: str) -> bool:
+        if isinstance(self.expand, bool):
+            return self.expand and path.count("/") < MAX_NESTING
+        return any(f"{name}/".startswith(f"{path}/") for name in self.expand)
+
+    def _inside(
+        self, member: Block | Diagram, path: str, scope: Mapping[str, Any], dt: float
+    ) -> Outline | None:
+        if isinstance(member, Subsystem):
+            try:
+                dt = member.own_sample_time() or dt
+                member = member.expand(dt)
+            except CascadenceError:  # One that cannot be built is drawn closed.
+                return None
+        return self.read(member, f"{path}/", scope, dt) if isinstance(member, Diagram) else None
+
+
+def _shown(member: Block | Diagram, fed: set[str], read: set[str]) -> tuple[list[str], list[str]]:
+    """The inputs and outputs worth showing. Any that has a wire is, even if it does not exist."""
+    inputs, outputs = [], []
+    with suppress(CascadenceError):
+        inputs = [n for n, port in member.input_ports.items() if n in fed or not port.optional]
+        outputs = [n for n, port in member.output_ports.items() if n in read or not port.on_demand]
+    if isinstance(member, Block):
+        if outputs[:2] == ["x", "P"]:  # A filter.
+            outputs = [name for name in outputs if name in read or name in ("x", "P")]
+        elif read and type(member).__name__ == "CrossLinkGain":
+            outputs = [name for name in outputs if name in read]
+    return inputs + sorted(fed - set(inputs)), outputs + sorted(read - set(outputs))
