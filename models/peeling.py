@@ -88,6 +88,8 @@ class _Peeler:
         #: For each group, the candidates that change when it goes.
         self.watching: dict[int, set[Seed]] = defaultdict(set)
         self.failed: dict[Seed, set[int]] = {}
+        #: How many of the last groups to search next for a hidden mode.
+        self.tail = 2
 
     def run(self) -> list[Part]:
         blind = [output for output in range(self.model.n_outputs) if output not in self.sees]
@@ -152,6 +154,11 @@ class _Peeler:
     def _merge(self, seed: Seed, groups: set[int]) -> None:
         """A candidate is not observable by itself. With those that overlap it, it may be."""
         self._require_no_hidden_mode(groups)
+        # A mode can pass down a whole chain unseen. Its end shows that sooner than merging would.
+        while 2 * self.tail <= len(groups):
+            ordered = list(nx.topological_sort(self.groups))
+            self._require_no_hidden_mode(set(ordered[-self.tail :]))
+            self.tail *= 2
         overlapping = [other for other, theirs in self.failed.items() if theirs & groups]
         self.failed[seed] = groups
         if (joint := seed.union(*overlapping)) not in self.failed:

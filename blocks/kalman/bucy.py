@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from cascadence.blocks.kalman import links, steps
 from cascadence.blocks.kalman.face import Filter
@@ -74,7 +77,7 @@ def integrate_riccati(
     _has_poles(b, 2 * np.concatenate([first, last[last.real <= 0]]))
 
 
-def _has_poles(b: Builder, poles: Floats) -> None:
+def _has_poles(b: Builder, poles: NDArray[Any]) -> None:
     b.has_poles(poles)
     if b.held and ((poles.real < 0) & (np.abs(1 + poles * b.dt) > 1)).any():
         raise DiagramError(

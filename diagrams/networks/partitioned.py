@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 from cascadence.blocks.assembler import Assembler
+from cascadence.blocks.boundary import Inport
 from cascadence.blocks.crosslink import CrossLinkGain
 from cascadence.blocks.dynamics import ModelBlock
 from cascadence.blocks.kalman.face import Filter
@@ -73,8 +74,8 @@ class PartitionedFilter(Filter, Subsystem, abstract=True):
     ) -> tuple[Diagram, list[Node]]:
         """A diagram of the filters `make(number, model=, x0=, ...)`, wired from y and u to x."""
         d, nodes = Diagram(name, dt), []
-        y = d.input("y")
-        u = d.input("u") if model.n_inputs else None
+        y = d.add("y", Inport(model.n_outputs))
+        u = d.add("u", Inport(model.n_inputs)) if model.n_inputs else None
         for i, part in enumerate(self.structure.subsystems):
             inputs = inputs_of(model, part)
             block = make(

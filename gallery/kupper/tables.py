@@ -29,15 +29,21 @@ def errors(d: cs.Diagram) -> dict[str, Any]:
     return {name: cs.exact_error(d, estimate=f"{name}.x").rmse for name in TABLE_1}
 
 
+def known_start(example: cs.Diagram) -> cs.Diagram:
+    """With no prehistory to forget, 300 samples of memory are all of it, which is faster."""
+    changes: dict[str, Any] = {f"{name}.P0": 0 for name in TABLE_1}
+    return example.with_(changes | {"system.memory": None, "truth.memory": None})
+
+
 def lower_bound(example: cs.Diagram) -> Any:
     """The error of the optimal filter when it knows the start. Its P is its true error."""
-    d = example.copy()
+    d = known_start(example)
     d.replace("fkf", cs.LocalKF("system", P0=0, method="optimal"))
     return np.sqrt(d.run(record=["fkf.P"])["fkf.P"].mean(axis=0).diagonal())
 
 
-def table_1(example: cs.Diagram) -> Rows:
-    ours, quiet = errors(example), errors(example.with_(plant_noise=0))
+def table_1(example: cs.Diagram, ours: dict[str, Any]) -> Rows:
+    quiet = errors(example.with_(plant_noise=0))
     bound, rows = lower_bound(example), []
     for name, values in TABLE_1.items():
         for i, printed in enumerate(values):
@@ -50,8 +56,10 @@ def table_1(example: cs.Diagram) -> Rows:
     return rows
 
 
-def table_2(example: cs.Diagram) -> Rows:
-    ours = errors(example.with_(start=4))
+def table_2(example: cs.Diagram, unbiased: dict[str, Any]) -> Rows:
+    """A wrong start adds a bias to the errors of Table I, and a run without noise shows it."""
+    bias = errors(example.with_({"start": 4, "plant_noise": 0, "truth.R": 0}))
+    ours = {name: np.hypot(unbiased[name], bias[name]) for name in TABLE_2}
     return [
         {"entry": f"{name.upper()} x{i + 1}"}
         | compare(printed, ours[name][i], relative=0.005, why="cause unknown")
@@ -62,7 +70,7 @@ def table_2(example: cs.Diagram) -> Rows:
 
 def reported_over_true(example: cs.Diagram) -> Rows:
     """Each filter's last variances over its true ones, from a known start."""
-    d = example.with_({f"{name}.P0": 0 for name in TABLE_1})
+    d = known_start(example)
     result, rows = d.run(), []
     for name in TABLE_1:
         true = cs.exact_error(d, estimate=f"{name}.x").covariance[-1].diagonal()
@@ -72,10 +80,11 @@ def reported_over_true(example: cs.Diagram) -> Rows:
 
 
 def show(exhibit: Exhibit, example: cs.Diagram) -> None:
-    rows = table_1(example)
+    ours = errors(example)
+    rows = table_1(example, ours)
     impossible = sum("optimum" in row["verdict"] for row in rows)
     caption = f"Table I. RMSE. {impossible} of the 15 printed values are below the optimum."
     exhibit.table("table1", caption, rows)
-    exhibit.table("table2", "Table II. RMSE from a wrong start.", table_2(example))
+    exhibit.table("table2", "Table II. RMSE from a wrong start.", table_2(example, ours))
     caption = "Reported variance over true variance at sample 300. Theorem 3 claims 1 for CFKF2."
     exhibit.table("reported", caption, reported_over_true(example))

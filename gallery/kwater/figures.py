@@ -31,21 +31,20 @@ def show(exhibit: Exhibit, example: cs.Diagram) -> None:
         cs.plot_lines(course.t, elements, "time (s)", ax=ax)
 
     result = example.run()
-    t, x = result.t, result["plant.x"]
-    local, sequential = result["local.x"], result["sequential.x"]
-    caption = (
-        "Figure 4. The first state, which is not measured, and its estimate. W is the valid one."
-    )
-    with exhibit.figure("figure4", caption) as ax:
-        cs.plot_lines(
-            t, {"true": x[:, 0], "estimate": sequential[:, 0]}, "time (s)", ax=ax, linewidth=0.9
+    t, difference = result.t, result["sequential.x"] - result["local.x"]
+    for number, part, names in (4, 1, ["sequential"]), (5, 2, ["local", "sequential"]):
+        caption = (
+            f"Figure {number}. Sub-object {part}, with the valid W. Its first state shows only "
+            "faintly in the second, which is the one that is measured."
         )
-    with exhibit.figure("figure5", "Figure 5. The first state of sub-object 2.") as ax:
-        lines = {"true": x[:, 2], "local": local[:, 2], "sequential": sequential[:, 2]}
-        cs.plot_lines(t, lines, "time (s)", ax=ax, linewidth=0.9)
+        with exhibit.figure(f"figure{number}", caption, rows=2) as axes:
+            for i, ax in enumerate(axes):
+                state = 2 * (part - 1) + i
+                lines = {name: result[f"{name}.x"][:, state] for name in ["plant", *names]}
+                cs.plot_lines(t, lines, "time (s)", f"state {i + 1}", ax=ax, linewidth=0.9)
     caption = "Figure 6. The sequential estimate of sub-object 2 minus the local one."
     with exhibit.figure("figure6", caption) as ax:
-        lines = {f"state {i - 1}": (sequential - local)[:, i] for i in (2, 3)}
+        lines = {f"state {i - 1}": difference[:, i] for i in (2, 3)}
         cs.plot_lines(t, lines, "time (s)", ax=ax, linewidth=0.9)
     with exhibit.figure("traces", "The error covariances over time, from P0 = I.") as ax:
         lines = {name: np.trace(result[f"{name}.P"], axis1=1, axis2=2) for name in FILTERS}

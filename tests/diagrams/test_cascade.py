@@ -134,7 +134,9 @@ def test_permuting_states_and_outputs_changes_nothing(seed):
 
 
 def test_links_are_only_where_the_model_couples():
-    blocks = cs.CascadeFilter(KUPPER).expand().blocks
+    opened = cs.CascadeFilter(KUPPER).expand()
+    assert opened.check().structure.number_of_edges() == 3
+    blocks = opened.blocks
     links = {name: b for name, b in blocks.items() if isinstance(b, cs.CrossLinkGain)}
     assert {name: link.C is not None for name, link in links.items()} == {
         "link2_1": True,

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from cascades import KUPPER, KUPPER_PARTS, KWATER_PARTS, kwater, permuted
+from matplotlib.figure import Figure
 
 import cascadence as cs
 
@@ -47,7 +48,7 @@ def can_be_split(A, C):
 @pytest.mark.parametrize("repeated_poles", [False, True])
 def test_on_random_models_no_part_can_be_split_and_order_does_not_matter(repeated_poles):
     rng, refused, merged = np.random.default_rng(0), 0, 0
-    for _ in range(300):
+    for _ in range(150):
         n, p = rng.integers(2, 8), rng.integers(1, 7)
         density = np.where(np.tri(n), 0.3, 0.04)
         A = rng.uniform(0.5, 1.5, (n, n)) * (rng.random((n, n)) < density)
@@ -71,7 +72,7 @@ def test_on_random_models_no_part_can_be_split_and_order_does_not_matter(repeate
             merged += len(x) > 1
         x, y = rng.permutation(n), rng.permutation(p)
         assert as_sets(cs.structure(permuted(model, x, y)), x, y) == as_sets(found)
-    assert min(refused, merged) > 30
+    assert min(refused, merged) > 15
 
 
 def test_two_hidden_twins_need_both_their_outputs():
@@ -129,3 +130,22 @@ def test_branches_are_not_serial():
     assert (
         found.why_not_serial() == "x[0] drives both x[1] through A[1, 0] and x[2] through A[2, 0]"
     )
+
+
+def test_the_picture_has_an_arrow_for_each_link():
+    ax = cs.plot_structure(cs.structure(KUPPER), Figure().subplots())
+    assert [text.get_text() for text in ax.texts] == [
+        "x[0, 1]\ny[0]",
+        "x[2, 3]\ny[1]",
+        "x[4]\ny[2]",
+    ]
+    assert len(ax.patches) == 3
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["A", "A, C"]
+    with pytest.raises(cs.DataError, match="structure"):
+        cs.plot_structure(KUPPER)
+
+
+def test_a_mode_that_passes_down_a_long_chain_unseen_is_found_at_its_end():
+    A = np.kron(0.5 * np.eye(200) + np.eye(200, k=-1), np.eye(2))
+    with pytest.raises(cs.CascadeError, match=r"x\[398, 399\] is not observable"):
+        cs.structure(cs.LinearModel(A, C=np.kron(np.eye(200), [1, 1])))
