@@ -1,7 +1,9 @@
 """The Van der Pol oscillator, wired from eight blocks and stepped by RK4."""
 
+import numba
 import numpy as np
-from harness import seconds, speedup
+from harness import per_step, slowdown, speedup
+from peers import jaxonomy_runners
 
 import cascadence as cs
 
@@ -50,14 +52,53 @@ def with_pathsim():
     return run
 
 
-def measure():
-    run, peer = ours(), with_pathsim()
-    np.testing.assert_allclose(run(1000), peer(1000), atol=1e-9)
-    taken = seconds(ours=lambda: run(10**6), pathsim=lambda: peer(2000))
-    yield speedup(
-        "Van der Pol under RK4, per step",
-        "PathSim",
-        taken["ours"] / 1e6,
-        taken["pathsim"] / 2000,
-        200,
+def in_jaxonomy(builder, library):
+    x, v, square, damping, room, force, one, mu = builder.add(
+        *(library.Integrator(2.0), library.Integrator(0.0), library.Product(2), library.Product(2)),
+        *(library.Adder(2, operators="+-"), library.Adder(2, operators="+-")),
+        *(library.Constant(1.0), library.Gain(MU)),
     )
+    inputs = {x: [v], v: [force], square: [x, x], damping: [room, v]}
+    inputs |= {room: [one, square], force: [mu, x], mu: [damping]}
+    for block, sources in inputs.items():
+        for source, port in zip(sources, block.input_ports, strict=True):
+            builder.connect(source.output_ports[0], port)
+    return x.output_ports[0]
+
+
+@numba.njit
+def fused(steps, mu, h):
+    def slope(x, v):
+        return v, mu * (1.0 - x * x) * v - x
+
+    y, x, v = np.empty(steps), 2.0, 0.0
+    for k in range(steps):
+        y[k] = x
+        a = slope(x, v)
+        b = slope(x + h / 2 * a[0], v + h / 2 * a[1])
+        c = slope(x + h / 2 * b[0], v + h / 2 * b[1])
+        d = slope(x + h * c[0], v + h * c[1])
+        x += h / 6 * (a[0] + 2 * b[0] + 2 * c[0] + d[0])
+        v += h / 6 * (a[1] + 2 * b[1] + 2 * c[1] + d[1])
+    return y
+
+
+def measure():
+    run, peer, steps = ours(), with_pathsim(), 20_000
+    fixed = {"ode_solver_method": "rk4", "max_minor_step_size": DT}
+    recording, last_value = jaxonomy_runners(in_jaxonomy, steps * DT, steps, **fixed)
+    for theirs in (peer(1000), recording()[:1000], fused(1000, MU, DT)):
+        np.testing.assert_allclose(run(1000), theirs, atol=1e-9)
+    np.testing.assert_allclose(run(steps + 1)[-1], last_value(), atol=1e-6)
+    each = per_step(
+        ours=(lambda: run(10**6), 10**6),
+        fused=(lambda: fused(10**6, MU, DT), 10**6),
+        pathsim=(lambda: peer(2000), 2000),
+        jaxonomy=(recording, steps),
+        unrecorded=(last_value, steps),
+    )
+    case = "Van der Pol under RK4, per step"
+    yield speedup(case, "PathSim", each["ours"], each["pathsim"], 300)
+    yield speedup(case, "jaxonomy", each["ours"], each["jaxonomy"], 10)
+    yield slowdown(case, "jaxonomy, recording nothing", each["ours"], each["unrecorded"])
+    yield slowdown(case, "fused loop", each["ours"], each["fused"])

@@ -1,8 +1,12 @@
 """The ordinary Kalman filter, per step. Both sides keep x and P of every step."""
 
+import functools
+
+import numba
 import numpy as np
+import simdkalman
 from filterpy.kalman import KalmanFilter
-from harness import seconds, speedup
+from harness import per_step, seconds, slowdown, speedup
 
 import cascadence as cs
 
@@ -31,16 +35,109 @@ def with_filterpy(model, y):
     return x, P
 
 
+@functools.cache
+def fused(n, p):
+    """A loop compiled for these very sizes, over series that share their covariances."""
+
+    @numba.njit(inline="always")
+    def product(A, B, out, rows, inner, columns):
+        if n > 8:
+            np.dot(A, B, out)
+            return
+        for i in range(rows):
+            for j in range(columns):
+                total = 0.0
+                for k in range(inner):
+                    total += A[i, k] * B[k, j]
+                out[i, j] = total
+
+    @numba.njit(error_model="numpy")
+    def run(A, C, Q, R, y):
+        series, steps = y.shape[:2]
+        x, P, gains = np.empty((series, steps, n)), np.empty((steps, n, n)), np.empty((steps, n, p))
+        prior, AP, CP, S = np.eye(n), np.empty((n, n)), np.empty((p, n)), np.empty((p, p))
+        for k in range(steps):
+            K = gains[k]
+            product(C, prior, CP, p, n, n)
+            product(CP, C.T, S, p, n, p)
+            S += R
+            for i in range(n):
+                for j in range(p):
+                    K[i, j] = CP[j, i]
+            for j in range(p):  # K S⁻¹ by Gauss-Jordan elimination on the columns.
+                for other in range(p):
+                    scale = 1.0 / S[j, j] - 1.0 if other == j else -S[j, other] / S[j, j]
+                    for i in range(p):
+                        S[i, other] += scale * S[i, j]
+                    for i in range(n):
+                        K[i, other] += scale * K[i, j]
+            product(K, CP, AP, n, p, n)
+            for i in range(n):
+                for j in range(n):
+                    P[k, i, j] = 0.5 * (prior[i, j] - AP[i, j] + prior[j, i] - AP[j, i])
+            product(A, P[k], AP, n, n, n)
+            product(AP, A.T, prior, n, n, n)
+            prior += Q
+        guess, error = np.empty(n), np.empty(p)
+        for r in range(series):
+            guess[:] = 0.0
+            for k in range(steps):
+                for j in range(p):
+                    total = y[r, k, j]
+                    for i in range(n):
+                        total -= C[j, i] * guess[i]
+                    error[j] = total
+                for i in range(n):
+                    total = guess[i]
+                    for j in range(p):
+                        total += gains[k, i, j] * error[j]
+                    x[r, k, i] = total
+                for i in range(n):
+                    total = 0.0
+                    for j in range(n):
+                        total += A[i, j] * x[r, k, j]
+                    guess[i] = total
+        return x
+
+    return lambda model, y: run(model.A, model.C, model.Q, model.R, y)
+
+
 def one_series(n, p, steps, target):
     model, y = problem(n, p, [steps])
-    d = filtering(model, y)
+    d, limit = filtering(model, y), fused(n, p)
     x, P = with_filterpy(model, y)
-    np.testing.assert_allclose(d.run()["kf.x"], x, atol=1e-9)
+    for theirs in (x, limit(model, y[None])[0]):
+        np.testing.assert_allclose(d.run()["kf.x"], theirs, atol=1e-9)
     np.testing.assert_allclose(d.run()["kf.P"], P, atol=1e-9)
-    taken = seconds(ours=d.run, peer=lambda: with_filterpy(model, y))
+    each = per_step(
+        ours=(d.run, steps),
+        peer=(lambda: with_filterpy(model, y), steps),
+        fused=(lambda: limit(model, y[None]), steps),
+    )
     case = f"Kalman filter, {n} states, {p} outputs, per step"
-    yield speedup(case, "filterpy", taken["ours"] / steps, taken["peer"] / steps, target)
+    yield speedup(case, "filterpy", each["ours"], each["peer"], target)
+    yield slowdown(case, "fused loop", each["ours"], each["fused"])
+
+
+def many_series():
+    model, y = problem(4, 2, [1000, 300])
+    d, limit = filtering(model, y), fused(4, 2)
+    peer = simdkalman.KalmanFilter(model.A, model.Q, model.C, model.R)
+
+    def with_simdkalman():
+        start = {"initial_value": np.zeros(4), "initial_covariance": np.eye(4)}
+        wanted = {"smoothed": False, "filtered": True, "covariances": False, "observations": False}
+        return peer.compute(y, 0, **start, **wanted).filtered.states.mean
+
+    for theirs in (with_simdkalman(), limit(model, y)):
+        np.testing.assert_allclose(d.run()["kf.x"], theirs, atol=1e-9)
+    taken = seconds(ours=lambda: d.run(threads=1), peer=with_simdkalman, fused=lambda: limit(model, y))
+    case = "The 4-state filter on 1,000 series of 300 steps, one thread"
+    yield speedup(case, "simdkalman", taken["ours"], taken["peer"], 20)
+    yield slowdown(case, "fused loop", taken["ours"], taken["fused"])
 
 
 def measure():
     yield from one_series(4, 2, 50_000, 60)
+    yield from many_series()
+    yield from one_series(100, 10, 1000, 1)

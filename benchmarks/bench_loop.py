@@ -1,10 +1,10 @@
 """A five-block discrete loop (step, sum, gain, saturation, two-state plant), per step."""
 
-import contextlib
-import io
-
+import numba
 import numpy as np
-from harness import seconds, speedup
+from harness import per_step, slowdown, speedup
+from numpy.testing import assert_allclose
+from peers import bdsim_runner, jaxonomy_runners
 
 import cascadence as cs
 
@@ -21,30 +21,54 @@ def ours():
     return lambda steps: d.run(steps)["plant.y"][:, 0]
 
 
-def with_bdsim():
-    import bdsim
+@numba.njit
+def fused(steps, A, B, C, gain):
+    y, x0, x1 = np.empty(steps), 0.0, 0.0
+    for k in range(steps):
+        y[k] = C[0, 0] * x0 + C[0, 1] * x1
+        u = min(max(gain * (1.0 - y[k]), -1.0), 1.0)
+        x0, x1 = A[0, 0] * x0 + A[0, 1] * x1 + B[0, 0] * u, A[1, 0] * x0 + A[1, 1] * x1 + B[1, 0] * u
+    return y
 
-    sim = bdsim.BDSim(graphics=False, progress=False, quiet=True, sysargs=False, toolboxes=False)
-    d = sim.blockdiagram()
-    clock = d.clock(1.0, "s")
+
+def in_bdsim(d, clock):
     step, error, gain, limit = d.STEP(T=0), d.SUM("+-"), d.GAIN(GAIN), d.CLIP(min=-1, max=1)
     plant = d.LTI_SS_S(clock, A=A, B=B, C=C, x0=[0, 0])
     for wire in (step, error[0]), (plant, error[1]), (error, gain), (gain, limit), (limit, plant):
         d.connect(*wire)
-    d.compile(verbose=False)
 
-    def run(steps):
-        with contextlib.redirect_stdout(io.StringIO()):
-            return sim.run(d, T=steps, check=False).clock0.X[:, 0]
 
-    return run
+def in_jaxonomy(builder, library):
+    step, error, gain, limit, plant = builder.add(
+        library.Constant(1.0),
+        library.Adder(2, operators="+-"),
+        library.Gain(GAIN),
+        library.Saturate(lower_limit=-1.0, upper_limit=1.0),
+        library.LTISystemDiscrete(A, B, C, np.zeros((1, 1)), dt=1.0),
+    )
+    for source, target in (step, error), (error, gain), (gain, limit), (limit, plant):
+        builder.connect(source.output_ports[0], target.input_ports[0])
+    builder.connect(plant.output_ports[0], error.input_ports[1])
+    return plant.output_ports[0]
 
 
 def measure():
-    run, peer = ours(), with_bdsim()
+    run, bdsim = ours(), bdsim_runner(in_bdsim)
+    recording, last_value = jaxonomy_runners(in_jaxonomy, 50_000 - 0.5, 50_000)
     # bdsim logs the state after each update, so its row k is our sample k + 1.
-    np.testing.assert_allclose(run(201)[1:], peer(200), atol=1e-12)
-    taken = seconds(ours=lambda: run(10**6), bdsim=lambda: peer(5000))
-    yield speedup(
-        "Five-block loop, per step", "bdsim", taken["ours"] / 1e6, taken["bdsim"] / 5000, 500
+    assert_allclose(run(201)[1:], bdsim(200)[:, 0], atol=1e-12)
+    assert_allclose(run(200), fused(200, A, B, C, GAIN), atol=1e-12)
+    assert_allclose(run(50_000), recording()[:-1], atol=1e-12)
+    assert_allclose(run(50_000)[-1], last_value(), atol=1e-12)
+    each = per_step(
+        ours=(lambda: run(10**6), 10**6),
+        fused=(lambda: fused(10**6, A, B, C, GAIN), 10**6),
+        bdsim=(lambda: bdsim(5000), 5000),
+        jaxonomy=(recording, 50_000),
+        unrecorded=(last_value, 50_000),
     )
+    case = "Five-block loop, per step"
+    yield speedup(case, "bdsim", each["ours"], each["bdsim"], 500)
+    yield speedup(case, "jaxonomy", each["ours"], each["jaxonomy"], 30)
+    yield slowdown(case, "jaxonomy, recording nothing", each["ours"], each["unrecorded"])
+    yield slowdown(case, "fused loop", each["ours"], each["fused"], 10)

@@ -37,6 +37,12 @@ def seconds(repeats=REPEATS, **sides):
     return {name: statistics.median(taken[1:]) for name, taken in times.items()}
 
 
+def per_step(**sides):
+    """The median time of a step on each side, which is given as (function, steps that it takes)."""
+    taken = seconds(**{name: function for name, (function, _) in sides.items()})
+    return {name: taken[name] / steps for name, (_, steps) in sides.items()}
+
+
 def shown(duration):
     for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
         if duration >= size or unit == "ns":
