@@ -36,13 +36,19 @@ compilations = 0
 
 _WRAPPER = """\
 def entry(table):
-    for lane in range(table[0]):
-        try:
-            kernel({arguments})
-        except Exception:
-            return 1
+    try:
+        if table[0] == {single_values}:
+            lane = 0
+            kernel({single_arguments})
+        else:
+            for lane in range(abs(table[0])):
+                kernel({arguments})
+    except Exception:
+        return 1
     return 0
 """
+#: In place of the number of lanes: there is one, and every array holds a single value.
+SINGLE_VALUES = -1
 
 
 def cache_folder() -> Path:
@@ -118,13 +124,19 @@ def _compile(body: Any, signature: Signature, reach: Fingerprint, key: str, ours
     vars(module)["kernel"] = numba.njit(**options, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
         body
     )
-    loads, position = [], 1
+    loads: dict[bool, list[str]] = {False: [], True: []}
+    position = 1
     for integer, ndim in signature:
-        loader = f"load_{'int' if integer else 'float'}_{ndim}"
-        vars(module)[loader] = _loader(intrinsics, integer, ndim)
-        loads.append(f"{loader}(table, {position}, lane)")
+        for single in loads:
+            loader = f"load_{'int' if integer else 'float'}_{ndim}{'_single' * single}"
+            vars(module)[loader] = _loader(intrinsics, integer, ndim, single)
+            loads[single].append(f"{loader}(table, {position}, lane)")
         position += 2 + ndim
-    source = _WRAPPER.format(arguments=", ".join(loads))
+    source = _WRAPPER.format(
+        arguments=", ".join(loads[False]),
+        single_arguments=", ".join(loads[True]),
+        single_values=SINGLE_VALUES,
+    )
     path = _store(module.__name__, source) if reach.reliable else None
     # The source is the template above with numbers filled in; no user's text reaches it.
     exec(compile(source, str(path or "<kernel>"), "exec"), vars(module))
@@ -147,8 +159,8 @@ def _compile(body: Any, signature: Signature, reach: Fingerprint, key: str, ours
 
 
 @functools.cache
-def _loader(intrinsics: Any, integer: bool, ndim: int) -> Any:
-    return intrinsics.argument_loader(integer, ndim)
+def _loader(intrinsics: Any, integer: bool, ndim: int, single: bool) -> Any:
+    return intrinsics.argument_loader(integer, ndim, single)
 
 
 def _store(name: str, source: str) -> Path | None:

@@ -34,8 +34,11 @@ def _array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]
     return array._getvalue()
 
 
-def argument_loader(integer: bool, ndim: int) -> Any:
-    """Makes load(table, position, lane) for a table entry of address, lane stride and shape."""
+def argument_loader(integer: bool, ndim: int, single: bool) -> Any:
+    """Makes load(table, position, lane) for a table entry of address, lane stride and shape.
+
+    With `single`, every extent is known to be 1, so that the kernel's loops compile away.
+    """
     element = types.int64 if integer else types.float64
     kind = types.Array(element, ndim, "C") if ndim else element
 
@@ -47,6 +50,7 @@ def argument_loader(integer: bool, ndim: int) -> Any:
         )
         address = builder.add(base, builder.mul(stride, lane))
         if ndim:
+            shape = [_WORD(1)] * ndim if single else shape
             return _array(context, builder, kind, address, shape)
         return builder.load(builder.inttoptr(address, context.get_value_type(kind).as_pointer()))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from cascadence.solver.kernel import Matrix, Vector, kernel
 from cascadence.solver.native import blas_gemm, fast_dot
 
@@ -53,28 +55,34 @@ def add_product(A: Matrix, x: Vector, out: Vector, scale: float = 1.0) -> None:
 
 def matmul(A: Matrix, B: Matrix, out: Matrix, scale: float = 1.0, keep: float = 0.0) -> None:
     """out = scale A B, plus what out held if keep is 1."""
-    if A.size * B.shape[1] >= _BLAS_WORK:
-        blas_gemm(A, B, out, scale, keep, False)
-        return
-    for i in range(A.shape[0]):
-        for j in range(B.shape[1]):
-            total = 0.0
-            for k in range(A.shape[1]):
-                total += A[i, k] * B[k, j]
-            out[i, j] = scale * total + (out[i, j] if keep else 0.0)
+    _matmul(A, B, out, scale, keep, False)
 
 
 def matmul_t(A: Matrix, B: Matrix, out: Matrix, scale: float = 1.0, keep: float = 0.0) -> None:
     """out = scale A Bᵀ, plus what out held if keep is 1."""
-    if A.size * B.shape[0] >= _BLAS_WORK:
-        blas_gemm(A, B, out, scale, keep, True)
+    _matmul(A, B, out, scale, keep, True)
+
+
+def _matmul(A: Matrix, B: Matrix, out: Matrix, scale: float, keep: float, flip: bool) -> None:
+    rows, columns = out.shape
+    if A.size * columns >= _BLAS_WORK:
+        blas_gemm(A, B, out, scale, keep, flip)
         return
-    for i in range(A.shape[0]):
-        for j in range(B.shape[0]):
-            total = 0.0
+    # Two rows by two columns at a time, since short loops cost more than their arithmetic.
+    # An odd last row or column is paired with itself. Unsigned indices are not tested for sign.
+    for row in range((rows + 1) // 2):
+        i, i2 = np.uint64(2 * row), np.uint64(min(2 * row + 1, rows - 1))
+        for column in range((columns + 1) // 2):
+            j, j2 = np.uint64(2 * column), np.uint64(min(2 * column + 1, columns - 1))
+            a = b = c = d = 0.0
             for k in range(A.shape[1]):
-                total += A[i, k] * B[j, k]
-            out[i, j] = scale * total + (out[i, j] if keep else 0.0)
+                left, right = (B[j, k], B[j2, k]) if flip else (B[k, j], B[k, j2])
+                a, b = a + A[i, k] * left, b + A[i, k] * right
+                c, d = c + A[i2, k] * left, d + A[i2, k] * right
+            a, b, c, d = scale * a, scale * b, scale * c, scale * d
+            if keep:
+                a, b, c, d = a + out[i, j], b + out[i, j2], c + out[i2, j], d + out[i2, j2]
+            out[i, j], out[i, j2], out[i2, j], out[i2, j2] = a, b, c, d
 
 
 def symmetrize(P: Matrix) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascadence.solver.arena import WORD, Arena
-from cascadence.solver.compiler import Signature, entry_address
+from cascadence.solver.compiler import SINGLE_VALUES, Signature, entry_address
 from cascadence.solver.kernel import Indices, Kernel
 from cascadence.solver.native import ENTRY
 from cascadence.solver.slots import Call, Rate, Storage
@@ -35,7 +35,9 @@ class Linker:
         for call in calls:
             period = 0 if call.rate == Rate() else call.rate.period
             rows.append((self._entry(call), WORD * len(words), period, call.rate.offset))
-            words.append(self.arena.lanes if call.per_run else 1)
+            lanes = self.arena.lanes if call.per_run else 1
+            single = lanes == 1 and all(slot.size == 1 for slot in call.arguments.values())
+            words.append(SINGLE_VALUES if single else lanes)
             for slot in call.arguments.values():
                 storage = slot.storage
                 if storage.per_run and storage.kind == "constant":
