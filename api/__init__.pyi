@@ -83,6 +83,7 @@ from .diagrams.pictures.estimation import plot_ellipses as plot_ellipses
 from .diagrams.pictures.estimation import plot_ensemble as plot_ensemble
 from .diagrams.pictures.estimation import plot_error as plot_error
 from .diagrams.pictures.estimation import plot_estimate as plot_estimate
+from .diagrams.pictures.report import report as report
 from .diagrams.pictures.structure import plot_structure as plot_structure
 from .diagrams.studies.accuracy import nees as nees
 from .diagrams.studies.accuracy import nis as nis

@@ -9,6 +9,7 @@ from cascadence.blocks.boundary import Inport, Outport
 from cascadence.diagrams.subsystem import Subsystem
 from cascadence.models.errors import AlgebraicLoopError, CascadenceError, DiagramError, suggest
 from cascadence.solver.block import Block
+from cascadence.solver.garbage import collector_paused
 from cascadence.solver.netlist import Netlist, Pin, blame
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ MAX_NESTING = 50
 MAX_BLOCKS = 1_000_000
 
 
+@collector_paused()
 def flatten(diagram: Diagram) -> Netlist:
     """The netlist of a diagram, with every wire checked."""
     flattener = _Flattener(Netlist(diagram.name, diagram.dt))

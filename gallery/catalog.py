@@ -8,7 +8,7 @@ import pkgutil
 from pathlib import Path
 from types import ModuleType
 
-from cascadence.gallery.exhibit import Exhibit
+from cascadence.gallery.exhibit import Exhibit, Item
 from cascadence.models.atomic import replacing
 from cascadence.models.errors import DataError, suggest
 
@@ -30,17 +30,22 @@ def description(name: str) -> tuple[str, list[str]]:
 
 
 def reproduce(name: str, out: Path, data: Path | None = None) -> Exhibit:
-    """Write an entry's figures and tables, and copies of its diagram files, into a folder."""
+    """Write an entry's figures and tables, and its diagrams with their pictures, into a folder."""
     module = entry(name)
     if data is not None and not data.is_dir():
         raise DataError(f"--data must name a folder; there is none at '{data}'.")
     exhibit = Exhibit(Path(__file__).parent / name, out, data)
     if out.resolve() == exhibit.source.resolve():
         raise DataError(f"'{out}' is the entry's own folder. Choose another for the output.")
-    for file in sorted(exhibit.source.glob("*.yaml")):
+    files = sorted(exhibit.source.glob("*.yaml"))
+    for file in files:
         copy = out / file.name
         if not copy.exists():  # The user may have edited an earlier copy.
             with replacing(copy) as draft:
                 draft.write_bytes(file.read_bytes())
     module.reproduce(exhibit)
+    for file in files:
+        picture = f"{file.stem}.svg"
+        exhibit.load(file.name).draw(out / picture)
+        exhibit.items.append(Item(f"The diagram in {file.name}.", picture=picture))
     return exhibit

@@ -238,7 +238,7 @@ class Spec:
         return hash(type(self))
 
     def __repr__(self) -> str:
-        shown = (f"{name}={_brief(value)}" for name, value in self.given.items())
+        shown = (f"{name}={brief(value)}" for name, value in self.given.items())
         return f"{type(self).__name__}({', '.join(shown)})"
 
     @classmethod
@@ -303,7 +303,8 @@ def snapshot(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
+    """A value as it was written, or its size if it is a large array."""
     if isinstance(value, Reference):
         value = value.value
     if isinstance(value, np.ndarray) and value.size <= 12:

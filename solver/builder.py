@@ -354,7 +354,7 @@ class Builder:
 
     def _wire(self, name: str) -> None:
         sources = self._program.netlist.sources.get(Pin(self.path, name), [])
-        slots = [replace(self._program.signals[source], wired=True) for source in sources]
+        slots = [self._program.signals[source].through_wire() for source in sources]
         if not slots:
             return
         declared = self._block.input_ports[name].shape

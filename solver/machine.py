@@ -10,6 +10,7 @@ from cascadence.models.arrays import Floats
 from cascadence.models.errors import SimulationError
 from cascadence.solver import loop
 from cascadence.solver.arena import Arena
+from cascadence.solver.garbage import collector_paused
 from cascadence.solver.linked_solver import LinkedSolver
 from cascadence.solver.linker import Linker
 from cascadence.solver.native import ENTRY, call_entry
@@ -21,6 +22,7 @@ from cascadence.solver.slots import Call, Slot, Storage
 class Machine:
     """Steps `lanes` runs of a program side by side. One thread uses it at a time."""
 
+    @collector_paused()
     def __init__(self, program: Program, lanes: int = 1) -> None:
         self.program = program
         self.arena = arena = Arena(program, lanes)

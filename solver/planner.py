@@ -9,6 +9,7 @@ from cascadence.solver import schedule
 from cascadence.solver.builder import Builder
 from cascadence.solver.ensemble.statistics import Statistic
 from cascadence.solver.flow_planner import couplings, mark_per_run, plan_flow
+from cascadence.solver.garbage import collector_paused
 from cascadence.solver.netlist import Netlist, Pin, blame
 from cascadence.solver.options import RunOptions
 from cascadence.solver.program import Program
@@ -18,6 +19,7 @@ from cascadence.solver.shapes import infer_shapes, may_be_missing
 from cascadence.solver.slots import Call, Slot, Storage
 
 
+@collector_paused()
 def plan(netlist: Netlist, options: RunOptions, *, prune: bool = False) -> Program:
     """Check a netlist and plan its run. `prune` drops all that the recorded signals do not need."""
     with netlist.located():

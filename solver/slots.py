@@ -48,10 +48,13 @@ class Slot:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    def through_wire(self) -> Slot:
+        return Slot(self.storage, self.shape, self.offset, wired=True)
+
     def reshape(self, *shape: int) -> Slot:
         if math.prod(shape) != self.size:
             raise ValueError(f"Cannot view {self.storage.name} {self.shape} as {shape}.")
-        return replace(self, shape=shape)
+        return Slot(self.storage, shape, self.offset, self.wired)
 
     def __getitem__(self, rows: int | slice) -> Slot:
         """One row, or a run of rows, along the first axis."""

@@ -41,6 +41,8 @@ class _Commands(click.Group):
 
 
 def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    if context := click.get_current_context(silent=True):
+        context.meta.setdefault("warnings", []).append(str(message))  # For a report to show.
     click.echo(f"Warning: {message}", err=True)
 
 

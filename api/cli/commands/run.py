@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+import cascadence
 from cascadence.cli import shared
 from cascadence.models.errors import SimulationError
 from cascadence.solver import export
@@ -19,18 +20,21 @@ from cascadence.solver.runner import STREAM_EXTENSIONS, Interrupted, partial_pat
 @shared.run_options
 @click.option("--out", multiple=True, type=shared.PATH, help="Write a .csv, .npz or .mat file.")
 @click.option("--plot", type=shared.PATH, help="Write a .png, .svg or .pdf picture.")
+@click.option("--report", type=shared.PATH, help="Write a self-contained .html page about the run.")
 def command(
     file: Path,
     settings: tuple[str, ...],
     scheduler: str | None,
     out: tuple[Path, ...],
     plot: Path | None,
+    report: Path | None,
     **options: Any,
 ) -> None:
     """Run a diagram file. A .csv or .npz output is streamed, so it may be larger than memory."""
     diagram = shared.open_diagram(file, settings)
     shared.check_outputs(out, export.EXTENSIONS, "a result", diagram)
     shared.check_outputs([plot], (".png", ".svg", ".pdf"), "a picture", diagram)
+    shared.check_outputs([report], (".html", ".htm"), "a report", diagram)
     streamed = next((path for path in out if path.suffix.lower() in STREAM_EXTENSIONS), None)
     others = [path for path in out if path != streamed]
     try:
@@ -49,5 +53,8 @@ def command(
         result.save(path)
     if plot:
         result.plot(out=plot)
-    for path in filter(None, (*out, plot)):
+    if report:
+        warnings = click.get_current_context().meta.get("warnings", ())
+        cascadence.report(diagram, result, report, warnings=warnings)
+    for path in filter(None, (*out, plot, report)):
         click.echo(f"Wrote {path}")
