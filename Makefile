@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCE := api blocks diagrams gallery models solver
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint wheel bench clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/cascadence run docs/examples/tracking.yaml --record plant.x --record kf.x \
@@ -23,11 +23,16 @@ lint: $(VENV)/.has-lint
 		--cache-dir ../../.mypy_cache $$(find cascadence -name '*.py' ! -path cascadence/__init__.py) \
 		cascadence/__init__.pyi
 
+wheel: | $(BIN)/python
+	rm -rf build/lib build/bdist.* dist
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	PYTHON=$(PYTHON) .ci/check-install dist/*.whl
+
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py
 
 clean:
-	rm -rf $(VENV) build out *.egg-info
+	rm -rf $(VENV) build dist out *.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

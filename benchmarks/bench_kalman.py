@@ -131,7 +131,9 @@ def many_series():
 
     for theirs in (with_simdkalman(), limit(model, y)):
         np.testing.assert_allclose(d.run()["kf.x"], theirs, atol=1e-9)
-    taken = seconds(ours=lambda: d.run(threads=1), peer=with_simdkalman, fused=lambda: limit(model, y))
+    taken = seconds(
+        ours=lambda: d.run(threads=1), peer=with_simdkalman, fused=lambda: limit(model, y)
+    )
     case = "The 4-state filter on 1,000 series of 300 steps, one thread"
     yield speedup(case, "simdkalman", taken["ours"], taken["peer"], 20)
     yield slowdown(case, "fused loop", taken["ours"], taken["fused"])

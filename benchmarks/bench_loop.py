@@ -27,7 +27,10 @@ def fused(steps, A, B, C, gain):
     for k in range(steps):
         y[k] = C[0, 0] * x0 + C[0, 1] * x1
         u = min(max(gain * (1.0 - y[k]), -1.0), 1.0)
-        x0, x1 = A[0, 0] * x0 + A[0, 1] * x1 + B[0, 0] * u, A[1, 0] * x0 + A[1, 1] * x1 + B[1, 0] * u
+        x0, x1 = (
+            A[0, 0] * x0 + A[0, 1] * x1 + B[0, 0] * u,
+            A[1, 0] * x0 + A[1, 1] * x1 + B[1, 0] * u,
+        )
     return y
 
 

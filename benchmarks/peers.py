@@ -37,7 +37,9 @@ def jaxonomy_runners(wire_up, duration, samples, **options):
     port = wire_up(builder, jaxonomy.library)
     d = builder.build()
     context, span = d.create_context(), (0.0, duration)
-    settings = jaxonomy.SimulatorOptions(max_major_steps=2 * samples, buffer_length=samples + 10, **options)
+    settings = jaxonomy.SimulatorOptions(
+        max_major_steps=2 * samples, buffer_length=samples + 10, **options
+    )
 
     def recording():
         result = jaxonomy.simulate(d, context, span, settings, recorded_signals={"y": port})

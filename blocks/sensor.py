@@ -16,9 +16,7 @@ from cascadence.models.spec import param
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Vector, kernel
-from cascadence.solver.netlist import Pin
 from cascadence.solver.ports import Input, Output, Ports
-from cascadence.solver.rates import block_rates
 from cascadence.solver.slots import Rate, Slot
 
 
@@ -66,16 +64,16 @@ class Sensor(RandomBlock):
     def build(self, b: Builder) -> None:
         # Other blocks keep to their own rate. Here the taps keep to that of their source, and the
         # output changes at every tick.
-        netlist, own = b._program.netlist, b._rate
-        (source,) = netlist.sources[Pin(b.path, "u")]
-        stream = getattr(netlist.blocks[source.block], "stream", None) or source.block
-        b._rate = block_rates(netlist)[source.block]
-        reading = self._read_taps(b, f"{stream}.{source.port}")
-        b._rate = Rate()
-        b.call(linalg.assign, u=reading)
-        add_noise(b, "v", self._stacked.R, b["y"], self.stream)
-        if own != Rate():
-            b.call(blank_between, **own._asdict())
+        source, block, rate = b.source("u")
+        stream = getattr(block, "stream", None) or source.block
+        with b.at_rate(rate):
+            reading = self._read_taps(b, f"{stream}.{source.port}")
+        own = b.rate
+        with b.at_rate(Rate()):
+            b.call(linalg.assign, u=reading)
+            add_noise(b, "v", self._stacked.R, b["y"], self.stream)
+            if own != Rate():
+                b.call(blank_between, **own._asdict())
 
     def _read_taps(self, b: Builder, past_stream: str) -> Slot:
         sensor = self._stacked

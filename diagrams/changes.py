@@ -11,7 +11,7 @@ import numpy as np
 from cascadence.diagrams.subsystem import Subsystem
 from cascadence.models.arrays import dense
 from cascadence.models.errors import CascadenceError, DiagramError, suggest
-from cascadence.models.spec import Reference, Spec, resolve
+from cascadence.models.spec import Reference, Spec, resolve, without_formulas
 
 if TYPE_CHECKING:
     from cascadence.diagrams.diagram import Diagram
@@ -76,6 +76,10 @@ def _changed_member(
 
 def value_of(diagram: Diagram, key: str, outer: Mapping[str, Any]) -> Any:
     """The present value of anything that `changed` can change."""
+    return without_formulas(_look_up(diagram, key, outer))
+
+
+def _look_up(diagram: Diagram, key: str, outer: Mapping[str, Any]) -> Any:
     element = _ELEMENT.fullmatch(key)
     if element:
         return _at_element(dense(value_of(diagram, element[1], outer)), element)[1]

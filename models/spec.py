@@ -113,7 +113,9 @@ class Spec:
 
     def with_values(self, /, **changes: Any) -> Self:
         """As `with_`, but with formulas replaced by the values that they have now."""
-        values = {name: getattr(self, name) for name in self.completed(self.given)}
+        values = {
+            name: without_formulas(getattr(self, name)) for name in self.completed(self.given)
+        }
         return type(self)(**(values | changes))
 
     def bind(self, scope: Mapping[str, Any]) -> Self:
@@ -273,6 +275,15 @@ def resolve(value: Any, scope: Mapping[str, Any]) -> Any:
         return {key: resolve(item, scope) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [item if type(item) is float else resolve(item, scope) for item in value]
+    return value
+
+
+def without_formulas(value: Any) -> Any:
+    """A worked-out value that no longer depends on the diagram that it came from."""
+    if isinstance(value, Spec) and value.is_bound and value.free_names:
+        return value.with_values()
+    if isinstance(value, list):
+        return [without_formulas(item) for item in value]
     return value
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from cascadence.models.arrays import dense, is_sparse
 from cascadence.models.errors import DiagramError, suggest
 from cascadence.solver import linalg, random
+from cascadence.solver.block import Block
 from cascadence.solver.flow import Continuous
 from cascadence.solver.kernel import Kernel, Vector, kernel
 from cascadence.solver.netlist import Pin
@@ -61,7 +63,8 @@ class Builder:
         self.loop_remedy = ""
         self._sampled_states: set[Storage] = set()
         self._continuous: list[Continuous] = []
-        self._rate = rate
+        #: The ticks at which its calls run.
+        self.rate = rate
         self._calls: list[Call] = []
         self._slots = {name: program.signals[Pin(path, name)] for name in self._block.output_ports}
         for name in self._block.input_ports:
@@ -82,6 +85,19 @@ class Builder:
         sources = self._program.netlist.sources.get(Pin(self.path, port), [])
         return any(source in self._program.missing for source in sources)
 
+    def source(self, port: str) -> tuple[Pin, Block, Rate]:
+        """The output that drives an input, with its block and that block's rate."""
+        netlist = self._program.netlist
+        (pin,) = netlist.sources[Pin(self.path, port)]
+        return pin, netlist.blocks[pin.block], self._program.rates[pin.block]
+
+    @contextmanager
+    def at_rate(self, rate: Rate) -> Iterator[None]:
+        """Make the calls inside run at another rate than the block's own."""
+        own, self.rate = self.rate, rate
+        yield
+        self.rate = own
+
     @property
     def t(self) -> Slot:
         """The time in seconds."""
@@ -91,11 +107,11 @@ class Builder:
     def sample(self) -> Slot:
         """How many samples this block has had before the present one."""
         self.sampled = True
-        if self._rate == Rate():
+        if self.rate == Rate():
             return self._program.tick
         if "sample" not in self._slots:
             count = self.state("sample", np.zeros(1, dtype=np.int64))
-            self.call(count_samples, tick=self._program.tick, count=count, **self._rate._asdict())
+            self.call(count_samples, tick=self._program.tick, count=count, **self.rate._asdict())
         return self._slots["sample"]
 
     def state(self, name: str, initial: Any) -> Slot:
@@ -245,11 +261,11 @@ class Builder:
 
     def ends_after(self, samples: int) -> None:
         """Say that the block has data for only so many of its samples."""
-        self._program.lengths[self.path] = self._rate.offset + samples * self._rate.period
+        self._program.lengths[self.path] = self.rate.offset + samples * self.rate.period
 
     def suggests_length(self, samples: int) -> None:
         """Say how many of its samples a run should last if it is given no length."""
-        ticks = self._rate.offset + (samples - 1) * self._rate.period + 1
+        ticks = self.rate.offset + (samples - 1) * self.rate.period + 1
         self._program.natural_lengths.append(ticks)
 
     def call(self, kernel: Kernel, /, **arguments: Any) -> None:
@@ -328,7 +344,7 @@ class Builder:
             if slot.wired and role == "start":
                 raise DiagramError(f"The input '{name}' has no value before the first sample.")
             arguments[name] = slot
-        self._calls.append(Call(self.path, kernel, arguments, role, self._rate))
+        self._calls.append(Call(self.path, kernel, arguments, role, self.rate))
 
     def _implied(self, kernel: Kernel, name: str) -> Any:
         if name == "sample":

@@ -67,7 +67,8 @@ def plan(netlist: Netlist, options: RunOptions, *, prune: bool = False) -> Progr
 def _build_blocks(program: Program) -> list[Call]:
     calls = []
     with_memory = []
-    for path, rate in block_rates(program.netlist).items():
+    program.rates = block_rates(program.netlist)
+    for path, rate in program.rates.items():
         try:
             builder = Builder(program, path, rate)
             program.netlist.blocks[path].build(builder)

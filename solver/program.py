@@ -12,7 +12,7 @@ from cascadence.solver.flow import Flow
 from cascadence.solver.netlist import Netlist, Pin
 from cascadence.solver.options import RunOptions
 from cascadence.solver.rates import whole_ticks
-from cascadence.solver.slots import Call, Slot, Storage
+from cascadence.solver.slots import Call, Rate, Slot, Storage
 
 
 class Alarm(NamedTuple):
@@ -39,6 +39,7 @@ class Program:
     start_calls: list[Call] = field(default_factory=list)
     tick: Slot = field(default_factory=lambda: Slot(Storage("tick", "clock", 1, integer=True), ()))
     time: Slot = field(default_factory=lambda: Slot(Storage("time", "clock", 1), ()))
+    rates: dict[str, Rate] = field(default_factory=dict)
     alarms: list[Alarm] = field(default_factory=list)
     stops: list[Slot] = field(default_factory=list)
     #: By block: the ticks for which it has data, and the runs for which it has data.

@@ -21,7 +21,7 @@ from cascadence.models.formula import parse
 from cascadence.models.spec import param
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
-from cascadence.solver.ports import Input, Output, Ports
+from cascadence.solver.ports import Input, Ports
 
 _FORMULAS = ("measurement", "transition")
 _SIGNALS = frozenset("xut")
@@ -124,15 +124,7 @@ class ExtendedKF(Filter):
         return Input(p, f"The measurement of '{{block}}' gives {counted(p, 'value')}.")
 
     def ports(self) -> Ports:
-        n, p = self.model.n_states, self._measured
-        return super().ports() | {
-            **self.order_port(),
-            "x_prior": Output(n, missing=False),
-            "P_prior": Output((n, n), missing=False),
-            "innovation": Output(p, missing=("y",)),
-            "S": Output((p, p), missing=False),
-            "gain": Output((n, p), missing=False),
-        }
+        return super().ports() | self.order_port() | self.working_ports(self._measured)
 
     def build(self, b: Builder) -> None:
         """The linear filter's steps, on the tangents of the formulas."""

@@ -32,6 +32,17 @@ class Filter(ModelBlock, abstract=True):
         p = self.model.n_outputs
         return Input(p, f"The model of '{{block}}' has {counted(p, 'row')} in C.")
 
+    def working_ports(self, p: int) -> Ports:
+        """What a filter of p measurements works out on the way to x and P."""
+        n = self.model.n_states
+        return {
+            "x_prior": Output(n, missing=False),
+            "P_prior": Output((n, n), missing=False),
+            "innovation": Output(p, missing=("y",)),
+            "S": Output((p, p), missing=False),
+            "gain": Output((n, p), missing=False),
+        }
+
     def ports(self) -> Ports:
         n = self.model.n_states
         return {

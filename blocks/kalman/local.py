@@ -80,15 +80,9 @@ class LocalKF(Filter):
     def ports(self) -> Ports:
         model = self._with_sensor(self.model)
         n, p = model.n_states, model.n_outputs
-        ports = super().ports() | {
-            **self.order_port(),
-            **links.link_ports(model),
-            "x_prior": Output(n, missing=False),
-            "P_prior": Output((n, n), missing=False),
-            "innovation": Output(p, missing=("y",)),
-            "S": Output((p, p), missing=False),
-            "gain": Output((n, p), missing=False),
-        }
+        ports = (
+            super().ports() | self.order_port() | links.link_ports(model) | self.working_ports(p)
+        )
         if self.sensor is not None and (self.method, self.delays) == ("fkf", "augment"):
             ports["augmented_gain"] = Output((n * len(stacked(self.sensor).taps), p), missing=False)
         return ports

@@ -12,7 +12,6 @@ from cascadence.blocks.kalman import kernels, steps
 from cascadence.blocks.kalman.steps import Estimate
 from cascadence.models.arrays import Array, as_covariance, as_vector
 from cascadence.models.errors import counted
-from cascadence.models.fractional import FractionalModel
 from cascadence.models.spec import param
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
@@ -51,8 +50,7 @@ class KalmanPrediction(ModelBlock):
 
     def build(self, b: Builder) -> None:
         model = steps.discrete_model(b, self.model)
-        # A Caputo derivative is the Grünwald derivative of a state with a constant past.
-        caputo = self.model.continuous and isinstance(model, FractionalModel)
+        caputo = steps.has_constant_past(self.model)
         previous = Estimate(
             b.state("last x", self.x0 * caputo), b.state("last P", self.P0 * caputo)
         )

@@ -22,7 +22,8 @@ a { color: #0072b2 } figure { margin: 1.5rem 0 } img { max-width: 100% }
 figcaption { color: #555; font-size: .92rem; margin: .3rem 0 }
 .scroll { overflow: auto; max-height: 38rem }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .7rem; text-align: left; vertical-align: top; border-bottom: 1px solid #eee }
+th, td { padding: .2rem .7rem; text-align: left; vertical-align: top }
+td { border-bottom: 1px solid #eee }
 th { position: sticky; top: 0; background: #f4f4f4 } .number { text-align: right }
 .warning { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .4rem .8rem }
 """

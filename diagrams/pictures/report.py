@@ -28,7 +28,9 @@ _MAX_PLOTS = 16
 _MAX_COMPONENTS = 6
 
 
-def report(diagram: Diagram, result: Result, out: FilePath, *, warnings: Iterable[str] = ()) -> None:
+def report(
+    diagram: Diagram, result: Result, out: FilePath, *, warnings: Iterable[str] = ()
+) -> None:
     """Write an HTML page with the diagram, its parameters, plots, and each filter's accuracy.
 
     It shows what the result has recorded. `warnings` are shown along with the result's own.
@@ -77,7 +79,13 @@ def _accuracy(page: Page, result: Result, filters: dict[str, str | None]) -> Non
     rows = []
     for name, truth in filters.items():
         estimate = f"{name}.x"
-        row = [name, truth or "no plant to compare with", "", "", _verdict(accuracy.nis, result, name)]
+        row = [
+            name,
+            truth or "no plant to compare with",
+            "",
+            "",
+            _verdict(accuracy.nis, result, name),
+        ]
         if truth:
             error = accuracy.rmse(result, truth, estimate)
             pairs = zip(error.value, error.stderr, strict=True)
@@ -88,12 +96,14 @@ def _accuracy(page: Page, result: Result, filters: dict[str, str | None]) -> Non
     page.table(
         ["Filter", "Truth", "RMSE", "NEES", "NIS"],
         rows,
-        "NEES and NIS as multiples of their expected means: above 1, a filter is too sure of itself.",
+        "NEES and NIS as multiples of their expected means: above 1 is overconfident.",
     )
     for name, truth in list(filters.items())[:_MAX_PLOTS]:
         part = _leading(result, f"{name}.x")
         figure = _figure()
-        estimation.plot_estimate(result, truth and truth + part, f"{name}.x{part}", ax=figure.subplots())
+        estimation.plot_estimate(
+            result, truth and truth + part, f"{name}.x{part}", ax=figure.subplots()
+        )
         page.figure(figure, f"The estimate of {name}{', in the first run' if result.runs else ''}.")
 
 
@@ -113,7 +123,9 @@ def _signals(page: Page, result: Result) -> None:
         result.plot(name + part, ax=figure.subplots()).set_title("")
         page.figure(figure, name + part)
     if len(chosen) > _MAX_PLOTS:
-        page.paragraph(f"{len(chosen) - _MAX_PLOTS} more signals are not shown; choose with record.")
+        page.paragraph(
+            f"{len(chosen) - _MAX_PLOTS} more signals are not shown; choose with record."
+        )
 
 
 def _leading(result: Result, name: str) -> str:

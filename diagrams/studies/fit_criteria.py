@@ -109,9 +109,8 @@ class Criterion:
     def _run(self, diagram: Diagram, names: Sequence[str], netlist: Netlist) -> Result:
         record = list(dict.fromkeys(select(name, netlist.signals).signal for name in names))
         # One seed for all trials, so that noise does not pass for the effect of a parameter.
-        options = {"seed": diagram.run_options.given.get("seed") or 0, **self.options}
+        options = {"seed": diagram.run_options.given.get("seed") or 0, **self.options, "every": 1}
         program = prepare(diagram, prune=True, record=record, **options)
-        runner.require_driven(program)
         return runner.run(program)
 
     def _fresh(self, values: Floats, name: str, netlist: Netlist, first: int = 0) -> Floats:

@@ -12,13 +12,14 @@ feel each other. The schemes are therefore compared on a rod that conducts 100 t
 from __future__ import annotations
 
 from cascadence.gallery.exhibit import Exhibit
-from cascadence.gallery.friedrich import figures, tables
+from cascadence.gallery.friedrich import cooling, figures, tables
 
 
 def reproduce(exhibit: Exhibit) -> None:
     rod = exhibit.load("rod.yaml")
     coupled = rod.with_(p1=0.043, p2=0.043, drive=10)
     figures.rods(exhibit, rod, coupled)
+    cooling.show(exhibit)
     figures.hankel_values(exhibit, rod)
     figures.local_estimates(exhibit, rod)
     figures.fused_estimates(exhibit, rod)

@@ -2,8 +2,7 @@
 
 Four states (two heaters, and the sensors that lag them) are fitted to the first 400 s of a log, and
 then predict the rest: as a linear model, and with a sag of each heater's power while the other is
-on. Figures 7 and 8 of Friedrich and Ament, "Model Order Reduction and Distribution for Efficient
-State Estimation in Sensor and Actuator Networks" (2022), follow on simulated curves.
+on.
 
 With --data, the board is APMonitor's Temperature Control Lab (TCLab), and the log is from
 github.com/APMonitor/arduino. Without it, the log is simulated.
@@ -18,7 +17,6 @@ import numpy as np
 
 import cascadence as cs
 from cascadence.gallery.exhibit import Exhibit
-from cascadence.gallery.heater import cooling
 
 FITTED_STEPS = 400
 BOUNDS: dict[str, Any] = {
@@ -101,4 +99,3 @@ def reproduce(exhibit: Exhibit) -> None:
         "With sag; in K per % of power, °C and seconds.",
         fits["with sag"].to_pandas().reset_index().to_dict("records"),
     )
-    cooling.show(exhibit)

@@ -116,3 +116,8 @@ def test_sizes_can_change_together_and_other_formulas_survive():
     d = d.with_({"cell.A[1, 1]": -1, "alpha[0]": 1})
     assert d.models["cell"].given["A"] == [["-pi", 0], [0, -1]]
     assert d.run(2)["cell.x"][1] == pytest.approx([1 - np.pi, 0])
+
+
+def test_a_model_taken_from_a_diagram_works_outside_it():
+    d = cs.Diagram(parameters={"a": 0.5}, models={"m": cs.LinearModel("a")})
+    assert response(cs.Plant(d.value("m").with_(C=2), x0=1), 2).ravel().tolist() == [2, 1]

@@ -1,9 +1,11 @@
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from rods import drive, noisy_rods
 
 from cascadence.gallery import catalog
+from cascadence.gallery.friedrich import cooling
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +22,7 @@ def test_the_files_formulas_give_the_rod(exhibit):
 
 def test_every_figure_is_drawn(exhibit):
     drawn = {path.stem for path in exhibit.out.glob("*.png")}
-    assert drawn >= {"rods", "figure09", "figure10", "figure11", "figure12", "figure13"}
+    assert drawn >= {"rods", *(f"figure{number:02}" for number in range(7, 14))}
     assert any("3750" in item.caption and "(126)" in item.caption for item in exhibit.items)
 
 
@@ -32,3 +34,19 @@ def test_superposition_is_the_best_scheme_on_the_coupled_rod(exhibit):
     assert table["warns on"].dropna().to_dict() == dict.fromkeys(
         ["superposition, not compensated", "dsrkf", "dsrkf, Krylov", "center"], "coupled rod"
     )
+
+
+def test_the_cooling_curves_have_their_closed_forms(exhibit):
+    p1, p2 = cooling.PRINTED.values()
+    element = exhibit.load("one_element.yaml").with_(p2=p2).run()
+    assert_allclose(element["temperature"][:, 0], 20 + 60 * np.exp(-p2 * element.t))
+    A = p1 * (np.eye(7, k=1) + np.eye(7, k=-1)) - (2 * p2 + 1.8067e-4) * np.eye(7)
+    A[0, 0] = A[6, 6] = -p2 - 2.2561e-4
+    steady = 20 - np.linalg.solve(A, 0.03 * np.eye(7)[3])
+    rod = exhibit.load("seven_elements.yaml").with_(cooling.PRINTED).run(duration=120_000)
+    assert_allclose(rod["temperature"][-1], steady[[0, 3, 6]])
+
+
+def test_the_identification_recovers_what_was_simulated(exhibit):
+    table = pd.read_csv(exhibit.out / "identification.csv")
+    assert_allclose(table["fitted"], table["simulated with"], rtol=0.003)

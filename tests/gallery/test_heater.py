@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 from cascadence.gallery import catalog, heater
 from cascadence.gallery.exhibit import Exhibit
-from cascadence.gallery.heater import cooling
 
 SOURCE = Path(heater.__file__).parent
 
@@ -29,17 +28,3 @@ def test_without_data_it_says_so_and_recovers_what_it_simulated(tmp_path):
     assert catalog.reproduce("heater", tmp_path).stamp == "simulated data"
     board = pd.read_csv(tmp_path / "parameters.csv")
     assert_allclose(board["value"], np.hstack(list(heater.SIMULATED.values())), rtol=0.05)
-    rod = pd.read_csv(tmp_path / "friedrich_parameters.csv")
-    assert_allclose(rod["fitted"], rod["simulated with"], rtol=0.003)
-    assert {f"friedrich_figure{n}.png" for n in (7, 8)} <= {p.name for p in tmp_path.iterdir()}
-
-
-def test_the_cooling_curves_have_their_closed_forms(tmp_path):
-    exhibit, (p1, p2) = Exhibit(SOURCE, tmp_path), cooling.PRINTED.values()
-    element = exhibit.load("element.yaml").with_(p2=p2).run()
-    assert_allclose(element["temperature"][:, 0], 20 + 60 * np.exp(-p2 * element.t))
-    A = p1 * (np.eye(7, k=1) + np.eye(7, k=-1)) - (2 * p2 + 1.8067e-4) * np.eye(7)
-    A[0, 0] = A[6, 6] = -p2 - 2.2561e-4
-    steady = 20 - np.linalg.solve(A, 0.03 * np.eye(7)[3])
-    rod = exhibit.load("rod.yaml").with_(cooling.PRINTED).run(duration=120_000)
-    assert_allclose(rod["temperature"][-1], steady[[0, 3, 6]])

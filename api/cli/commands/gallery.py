@@ -25,7 +25,9 @@ def command(name: str | None, out: Path | None, data: Path | None) -> None:
     out = out or Path("out", "gallery")
     exhibits = {}
     for entry in catalog.names() if name == "all" else [name]:
-        exhibit = exhibits[entry] = catalog.reproduce(entry, out / entry if name == "all" else out, data)
+        exhibit = exhibits[entry] = catalog.reproduce(
+            entry, out / entry if name == "all" else out, data
+        )
         written = [item for item in exhibit.items if item.picture or item.file]
         click.echo(f"{entry}: wrote {len(written)} figures and tables to {exhibit.out}")
     index = importlib.import_module("cascadence.gallery.index").write_index(exhibits, out)

@@ -19,7 +19,9 @@ _BOUNDS = (1e-5, 1e-2)
 def identify() -> dict[str, Any]:
     """The fits of p2 to one element, of p1 to seven, and of both to both."""
     rng = np.random.default_rng(7)
-    element, rod = (cs.load(Path(__file__).with_name(f"{n}.yaml")) for n in ("element", "rod"))
+    element, rod = (
+        cs.load(Path(__file__).with_name(f"{n}.yaml")) for n in ("one_element", "seven_elements")
+    )
     for d, truth in ((element, {"p2": PRINTED["p2"]}), (rod, PRINTED)):
         d.replace("log", cs.Samples(rng.normal(d.with_(truth).run()["temperature"], NOISE)))
     how: dict[str, Any] = {"match": {"temperature": "log"}, "method": "nelder-mead"}
@@ -30,7 +32,7 @@ def identify() -> dict[str, Any]:
 
 
 def show(exhibit: Exhibit) -> None:
-    """Add the two figures and their table to any entry's exhibit."""
+    """The two figures, and a table of the fitted values."""
     fits = identify()
     stamp, exhibit.stamp = exhibit.stamp, "simulated data"
     for number, name, sensors, caption in (
@@ -39,7 +41,7 @@ def show(exhibit: Exhibit) -> None:
     ):
         result = fits[name].diagram.run()
         caption = f"Friedrich and Ament's Figure {number}, on simulated curves. {caption}"
-        with exhibit.figure(f"friedrich_figure{number}", caption) as ax:
+        with exhibit.figure(f"figure{number:02}", caption) as ax:
             hours, logged = result.t / 3600, dict(zip(sensors, result["log"].T, strict=True))
             cs.plot_lines(hours, logged, ax=ax, linestyle="", marker=".", markersize=3)
             ax.plot(hours, result["temperature"][:, 1:], color="black", linewidth=0.9)
@@ -49,7 +51,7 @@ def show(exhibit: Exhibit) -> None:
             )
     exhibit.stamp = stamp
     exhibit.table(
-        "friedrich_parameters",
+        "identification",
         f"In 1/s, from curves that were simulated with the paper's values and {NOISE} K of noise. "
         "The second step takes the first one's p2 as exact, so its standard error is too small; "
         "fitting both experiments at once has no such flaw.",
