@@ -48,7 +48,9 @@ def test_gallery_entries_use_public_names_only():
 
 
 def test_every_package_goes_into_the_wheel():
-    folders = [p.parent.relative_to(ROOT) for layer in LAYERS for p in (ROOT / layer).rglob("__init__.py")]
+    folders = [
+        p.parent.relative_to(ROOT) for layer in LAYERS for p in (ROOT / layer).rglob("__init__.py")
+    ]
     names = [".".join(["cascadence", *f.parts[f.parts[0] == "api" :]]) for f in folders]
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     assert settings["tool"]["setuptools"]["packages"] == sorted(names)
