@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import cascadence as cs
-from cascadence.gallery.exhibit import Exhibit
+from cascadence.gallery.exhibit import Exhibit, Item
 from cascadence.gallery.kwater.tables import WA, gains
 
 FILTERS = ("local", "sequential", "centralised")
@@ -15,9 +15,9 @@ def show(exhibit: Exhibit, example: cs.Diagram) -> None:
     chain = example.value("chain").with_values()
     with exhibit.figure("figure1", "Figure 1. The serial object, as found with no hint.") as ax:
         cs.plot_structure(cs.structure(chain), ax)
-    caption = "Figure 2. The sequential filter: A carries an estimate, and K an innovation."
-    with exhibit.figure("figure2", caption) as ax:
-        cs.plot_structure(cs.SequentialFilter(chain).expand().check(), ax)
+    cs.SequentialFilter(chain, steady=True).expand().draw(exhibit.out / "figure2.png")
+    caption = "Figure 2. The sequential filter: a link carries an estimate, an innovation or both."
+    exhibit.items.append(Item(caption, picture="figure2.png"))
 
     course = gains(chain.with_values(R=1.2), WA, steps=401, dt=0.05)
     first, second = course[0, 0][-1, :, 0]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from cascades import KUPPER, kwater
 from click.testing import CliRunner
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from support import feed, tracking
 
@@ -150,3 +151,9 @@ def test_the_command_prints_the_structure_or_the_line_at_fault(tmp_path):
 def test_a_link_checks_its_matrices(terms, message):
     with pytest.raises(cs.DiagramError, match=message):
         cs.CrossLinkGain(**terms)
+
+
+def test_the_structure_that_check_found_can_be_drawn():
+    ax = cs.plot_structure(cs.SequentialFilter(kwater()).expand().check(), Figure().subplots())
+    assert [text.get_text() for text in ax.texts] == ["kf1", "kf2", "kf3"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["A, K", "K"]
