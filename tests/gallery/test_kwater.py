@@ -48,7 +48,8 @@ def test_the_whole_entry(tmp_path):
         [26.4886, 24.2166, 22.8197],
         [18.6578, 17.5568, 17.0059],
     ]
-    assert_allclose(items[-1].table[["local", "sequential", "centralised"]], expected, atol=5e-5)
+    (traces,) = (item.table for item in items if item.file == "traces.csv")
+    assert_allclose(traces[["local", "sequential", "centralised"]], expected, atol=5e-5)
 
 
 def test_the_misprint_explains_the_printed_cross_gains(chain):
