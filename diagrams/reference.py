@@ -60,7 +60,9 @@ def port_names(cls: type[Spec]) -> str:
     if cls is DataFile:  # Asking it would read a file.
         return "→ y"
     sensor = SensorModel([1], R=1)
-    arguments = {name: 1 for name, declared in cls.declared.items() if declared.default is REQUIRED}
+    arguments: dict[str, Any] = {
+        name: 1 for name, declared in cls.declared.items() if declared.default is REQUIRED
+    }
     for examples in _EXAMPLES:
         arguments |= {name: value for name, value in examples.items() if name in cls.declared}
         arguments |= {

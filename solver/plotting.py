@@ -92,6 +92,8 @@ def peak_indices(*series: Floats) -> Any:
 def draw_line(ax: Axes, t: Floats, values: Floats, **style: Any) -> Any:
     """Draw a signal of any length with its peaks intact. Gives the colour that it got."""
     style.setdefault("linewidth", 1.1)
+    if "color" in style:  # Or it would still take its turn in the cycle, and come out dashed.
+        style.setdefault("linestyle", "-")
     present = ~np.isnan(values)
     shown = peak_indices(values)
     lonely = present & ~np.roll(present, 1) & ~np.roll(present, -1)
