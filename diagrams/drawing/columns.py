@@ -66,7 +66,11 @@ class Node:
     #: The sides whose terminals may change places.
     free: list[list[Terminal]] = field(default_factory=list)
     reach: int = 0
+    #: Whether it is on a feedback path that ends at the top of a sum.
+    overhead: bool = False
     row: Row = field(default_factory=Row)
+    #: For a bar that stretches to meet its wires: the rows of its ports, from the top.
+    rungs: list[Row] = field(default_factory=list)
 
     @property
     def terminals(self) -> list[Terminal]:
@@ -109,11 +113,35 @@ def build_columns(outline: Outline, ranking: Ranking) -> list[list[Node]]:
     for node, part in blocks:
         if is_round(node):
             _take_feedback_from_the_right(node, sources)
-        elif part.inside is None and part.face.form != "bar":
+        elif part.face.form == "bar":
+            _add_rungs(node)
+        elif part.inside is None:
             node.free = [node.left, node.right]
     for signal, ends in targets.items():
         _lead(sources[signal], ends, columns)
+    for node, _ in blocks:
+        if node.right and node.right[0].turn:
+            _mark_overhead(node.right[0])
     return columns
+
+
+def _add_rungs(node: Node) -> None:
+    few, many = sorted((node.left, node.right), key=len)
+    if len(few) != 1 or len(many) < 2:
+        return
+    middle, odd = divmod(len(many), 2)
+    for index, terminal in enumerate(many):
+        terminal.row = node.row if odd and index == middle else Row()
+    node.rungs = [terminal.row for terminal in many]
+    if not odd:
+        node.rungs.insert(middle, node.row)
+
+
+def _mark_overhead(end: Terminal) -> None:
+    """Follow feedback upstream, as far as it serves this input alone."""
+    while end.links and (feed := end.links[0]).node.backwards and len(feed.links) == 1:
+        feed.node.overhead = True
+        end = feed.node.right[0]
 
 
 def _take_feedback_from_the_right(node: Node, sources: dict[Pin, Terminal]) -> None:
@@ -124,9 +152,11 @@ def _take_feedback_from_the_right(node: Node, sources: dict[Pin, Terminal]) -> N
         node.left.remove(terminal)
         terminal.on_right, terminal.turn = True, -1 if index else 1
         node.right.insert(0 if index else len(node.right), terminal)
-    if returning:  # The main input comes last, which is from the left.
-        node.left.sort(key=lambda t: sources[t.signal].node.reach if t.signal else 0)
-    else:
+    # The main input comes last, so that a disturbance comes from above.
+    node.left.sort(key=lambda t: sources[t.signal].node.reach if t.signal else 0)
+    if not returning:
+        if len(node.left) == ROUND_INPUTS:
+            node.left.insert(1, node.left.pop())
         node.free = [node.left]
 
 

@@ -126,7 +126,7 @@ def _formula(kind: str, block: Any) -> tuple[Runs, ...]:
         case "TransferFunction" | "FractionalTransferFunction":
             return _fraction(block)
         case "Expression" if isinstance(given["formula"], str):
-            return ((shortened(given["formula"], 28),),)
+            return ((shortened(given["formula"], _LONGEST_FORMULA),),)
         case "Math" | "MinMax":
             return ((given.get("function", "min"),),)
         case "Compare":

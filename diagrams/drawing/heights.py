@@ -10,7 +10,7 @@ import numpy as np
 from cascadence.diagrams.drawing.columns import Node, Row, Terminal
 from cascadence.diagrams.drawing.marks import GRID
 
-_CLEARANCE = 12
+CLEARANCE = 12
 # Beyond so many rows the linear program takes seconds.
 _MAX_OPTIMIZED = 4000
 # The pull between neighbours in a column, which only decides where straightness does not.
@@ -36,12 +36,12 @@ def _rows(column: list[Node]) -> list[Row]:
     rows: list[Row] = []
     for node in column:
         turns = {terminal.turn: [terminal.row] for terminal in node.terminals}
-        rows += [*turns.get(-1, []), node.row, *turns.get(1, [])]
+        rows += [*turns.get(-1, []), *(node.rungs or [node.row]), *turns.get(1, [])]
     return list(dict.fromkeys(rows))
 
 
 def _distance(upper: Row, lower: Row) -> int:
-    return GRID * math.ceil((upper.below + _CLEARANCE + lower.above) / GRID)
+    return GRID * math.ceil((upper.below + CLEARANCE + lower.above) / GRID)
 
 
 def _stack(stacks: list[list[Row]], links: list[tuple[Terminal, Terminal]]) -> None:
@@ -87,10 +87,18 @@ def _straighten(stacks: list[list[Row]], links: list[tuple[Terminal, Terminal]])
 
     i, j, factors = np.array(entries).T
     matrix = coo_array((factors, (i, j)), shape=(len(limits), len(cost)))
-    solution = linprog(cost, A_ub=matrix, b_ub=limits, method="highs-ds")
-    if solution.success:
+    weights = np.array(cost)
+    # A second round forgives the long steps and not the short ones, which leaves fewer bends.
+    for _ in range(2):
+        solution = linprog(weights, A_ub=matrix, b_ub=limits, method="highs-ds")
+        if not solution.success:
+            return
         for row, place in index.items():
             row.y = GRID * round(solution.x[place])
+        lengths = solution.x[len(index) :].round()
+        if not lengths.any():
+            return
+        weights[len(index) :] /= 1 + lengths / 2
 
 
 def _weight(a: Terminal, b: Terminal) -> float:

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 
 from cascadence.diagrams.drawing.columns import Node, build_columns, settle_sums
-from cascadence.diagrams.drawing.heights import set_heights
+from cascadence.diagrams.drawing.heights import CLEARANCE, set_heights
 from cascadence.diagrams.drawing.marks import GRID, extent
 from cascadence.diagrams.drawing.ordering import order
 from cascadence.diagrams.drawing.outline import Outline, Part
@@ -28,13 +28,16 @@ def lay_out(outline: Outline, frame: Part | None = None, budget: int = _BUDGET) 
     opened = [(part, part.inside) for part in outline.parts.values() if part.inside]
     share = budget // max(1, len(opened) // 4)
     insides = {part.name: lay_out(inside, part, share) for part, inside in opened}
-    ranking = rank(outline, framed=frame is not None)
+    rankings = [rank(outline, frame is not None, late) for late in (False, True)]
+    if rankings[0] == rankings[1]:
+        rankings.pop()
     scenes: list[Scene] = []
     spent = 0
     while not scenes or (len(scenes) < _MAX_ATTEMPTS and spent < budget):
-        columns = build_columns(outline, ranking)
+        attempt, choice = divmod(len(scenes), len(rankings))
+        columns = build_columns(outline, rankings[choice])
         size = sum(len(node.terminals) for column in columns for node in column)
-        order(columns, attempt=len(scenes), thorough=size < _BUDGET)
+        order(columns, attempt, thorough=size < _BUDGET)
         settle_sums(columns)
         scenes.append(_Assembly(outline, columns, insides, frame).scene())
         spent += size
@@ -73,14 +76,39 @@ class _Assembly:
         for column in columns:
             for node in column:
                 if node.part:
-                    self._measure(node, node.part, insides.get(node.part.name))
+                    inside = insides.get(node.part.name)
+                    self.symbols[node] = symbol_of(node, inside, frame is not None)
+                    self._measure(node, node.part)
+            self._match_widths(column)
 
-    def _measure(self, node: Node, part: Part, inside: Scene | None) -> None:
-        symbol = self.symbols[node] = symbol_of(node, part, inside, self.frame is not None)
+    def _measure(self, node: Node, part: Part) -> None:
+        """Tell the node's rows how much room they need, and its terminals where they are."""
+        symbol = self.symbols[node]
         box = extent(symbol.marks)
+        if node.rungs:
+            if len(node.rungs) == len(node.terminals):  # Its lone port is between two others.
+                node.row.above = node.row.below = GRID - CLEARANCE
+            node.rungs[0].above, node.rungs[-1].below = -box.top, box.bottom
+            return
         node.row.above, node.row.below = -box.top, box.bottom
+        if self.frame and part.face.form == "tag":  # As close together as the ports of a block.
+            node.row.above = 2 * GRID - CLEARANCE - box.bottom
         for terminal, spot in zip(node.terminals, symbol.spots, strict=True):
             terminal.offset = 0 if terminal.turn else spot.at[1]
+
+    def _match_widths(self, column: list[Node]) -> None:
+        """Boxes of nearly the same width look better with the same."""
+        boxes = {
+            node: 2 * self.symbols[node].body.right
+            for node in column
+            if node.part and node.part.face.form in ("box", "subsystem") and not node.part.inside
+        }
+        widest = math.inf
+        for node in sorted(boxes, key=boxes.__getitem__, reverse=True):
+            if boxes[node] < 0.65 * widest:
+                widest = boxes[node]
+            elif boxes[node] < widest:
+                self.symbols[node] = symbol_of(node, None, self.frame is not None, widest)
 
     def scene(self) -> Scene:
         set_heights(self.columns)
@@ -88,12 +116,12 @@ class _Assembly:
         x = 0.0
         for index, column in enumerate(self.columns):
             x = self._channel(index, x)
-            boxes = [extent(self.symbols[node].marks) for node in column if node.part]
-            middle = x - math.floor(min((box.left for box in boxes), default=0))
-            end = middle + math.ceil(max((box.right for box in boxes), default=0))
+            shifts, width = self._align([node for node in column if node.part])
+            end = x + width
             for node in column:
                 if node.part:
-                    placed.append(self.symbols[node].moved(middle, node.row.y))
+                    symbol = symbol_of(node, None, False) if node.rungs else self.symbols[node]
+                    placed.append(symbol.moved(x + shifts[node], node.row.y))
                     self._attach(node, placed[-1], x, end)
                 elif signal := node.left[0].signal:
                     self.wires[signal].add((x, node.row.y), (end, node.row.y))
@@ -102,6 +130,17 @@ class _Assembly:
         for wire in self.wires.values():
             wire.join()
         return Scene(placed, list(self.wires.values()))
+
+    def _align(self, blocks: list[Node]) -> tuple[dict[Node, int], int]:
+        """Where each block's origin is in the column, and the column's width.
+
+        Blocks are centred, except that beside a frame they keep to the left.
+        """
+        boxes = {node: extent(self.symbols[node].marks) for node in blocks}
+        shifts = {node: math.ceil(-box.left) for node, box in boxes.items()}
+        if not any(self.symbols[node].inside for node in blocks):
+            shifts = dict.fromkeys(blocks, max(shifts.values(), default=0))
+        return shifts, max((shifts[n] + math.ceil(boxes[n].right) for n in blocks), default=0)
 
     def _attach(self, node: Node, symbol: Symbol, left: float, right: float) -> None:
         """The wires from a block's ports to the walls of its column."""

@@ -160,6 +160,6 @@ def _advance(letter: str) -> float:
 @functools.cache
 def _font() -> Any:
     """The font that comes with matplotlib, so that a layout is the same on every machine."""
-    font = FT2Font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")), 1)
+    font = FT2Font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")))
     font.set_size(100, 72)
     return font

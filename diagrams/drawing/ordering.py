@@ -23,7 +23,7 @@ def order(columns: list[list[Node]], attempt: int, thorough: bool) -> None:
     for column in columns:
         if attempt > 1:
             column.sort(key=lambda _: shuffler.random())
-        column.sort(key=lambda node: node.backwards)
+        column.sort(key=lambda node: -1 if node.overhead else node.backwards)
         _number(column, range(len(column)))
     rightwards = attempt % 2 == 0
     for sweep in range(_SWEEPS + thorough):
@@ -69,7 +69,7 @@ def _sort(column: list[Node], rightwards: bool, ports: bool) -> None:
         column.insert(index, node)
     # Feedback turns round just below the block that it leaves or enters.
     for partner, node in sorted(turning, key=lambda pair: pair[0].position):
-        column.insert(column.index(partner.node) + 1, node)
+        column.insert(column.index(partner.node) + (not node.overhead), node)
     _number(column, range(len(column)))
 
 
@@ -119,7 +119,8 @@ def _tangle(first: list[Terminal], second: list[Terminal]) -> float:
             if a.on_right != b.on_right:
                 continue
             if b in a.links and a.node.backwards != b.node.backwards:
-                total += _OVER_THE_TOP * (a.node.backwards == (a.position < b.position))
+                back, forth = (a, b) if a.node.backwards else (b, a)
+                total += _OVER_THE_TOP * ((back.position < forth.position) != back.node.overhead)
             if a.signal == b.signal:
                 continue
             for end in a.links:

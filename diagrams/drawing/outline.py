@@ -116,13 +116,15 @@ class _Reader:
             path = prefix + name
             with suppress(CascadenceError):
                 member = member.bind(scope) if isinstance(member, Block) else member
-            part = Part(name, path, face_of(member), *_shown(member, fed[name], read[name]))
+            inside = self._inside(member, path, scope, dt) if self._opens(path) else None
+            if inside:
+                read[name] |= {n for n, p in inside.parts.items() if p.face.kind == "Outport"}
+            ports = _shown(member, fed[name], read[name])
+            part = Part(name, path, face_of(member), *ports, inside=inside)
             for port in part.outputs:
                 shape = self.shapes.get(f"{path}.{port}", (1,))
                 if set(shape) != {1}:
                     part.widths[port] = "×".join(map(str, shape))
-            if self._opens(path):
-                part.inside = self._inside(member, path, scope, dt)
             parts[name] = part
 
         # The picture does not depend on the order in which the wires were added.

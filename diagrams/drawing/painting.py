@@ -93,7 +93,7 @@ def _outline(shape: Stroke | Plate) -> Any:
     left, top, right, bottom = shape.box
     if shape.radius and right - left <= 2.001 * shape.radius >= bottom - top:
         return Outline.circle(((left + right) / 2, (top + bottom) / 2), shape.radius)
-    style = BoxStyle("Round", pad=0, rounding_size=shape.radius)
+    style: Any = BoxStyle.Round(pad=0, rounding_size=shape.radius)
     return style(left, top, right - left, bottom - top, 1)
 
 

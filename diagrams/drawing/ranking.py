@@ -28,8 +28,11 @@ class Ranking:
     reach: dict[str, int]
 
 
-def rank(outline: Outline, framed: bool) -> Ranking:
-    """In a frame, the Inports have the first column to themselves, and the Outports the last."""
+def rank(outline: Outline, framed: bool, late: bool) -> Ranking:
+    """A block with room to move stands beside its source, or if `late` beside its targets.
+
+    In a frame, the Inports have the first column to themselves, and the Outports the last.
+    """
     graph = nx.DiGraph()
     graph.add_nodes_from(outline.parts)
     graph.add_edges_from((source.block, target.block) for source, target in outline.wires)
@@ -43,17 +46,24 @@ def rank(outline: Outline, framed: bool) -> Ranking:
     order = list(nx.topological_sort(forward))
     before: dict[str, int] = {}
     after: dict[str, int] = {}
+    # These have all that is upstream to themselves, so they can take it along.
+    movable = set()
     for name in order:
+        if all(other in movable and len(forward.succ[other]) == 1 for other in forward.pred[name]):
+            movable.add(name)
         before[name] = max((before[other] + 1 for other in forward.pred[name]), default=0)
     columns = dict(before)
     for name in reversed(order):
         after[name] = max((after[other] + 1 for other in forward.succ[name]), default=0)
-        if forward.succ[name] and len(forward.succ[name]) >= len(forward.pred[name]):
+        shorter = late and len(forward.succ[name]) >= len(forward.pred[name])
+        if forward.succ[name] and (shorter or name in movable):
             columns[name] = min(columns[other] for other in forward.succ[name]) - 1
     for path, target in returns:
         if path:
-            room = columns[next(iter(graph.pred[path[-1]]))] - columns[target] - len(path)
-            start = columns[target] + 1 + max(0, (room + 1) // 2)
+            # Midway, but to the right of a sum, which takes its feedback from there.
+            room = columns[next(iter(graph.pred[path[-1]]))] - columns[target] + 1 - len(path)
+            least = bool(outline.parts[target].face.signs)
+            start = columns[target] + max(least, (room + 1) // 2)
             columns |= {name: start + index for index, name in enumerate(path)}
 
     if framed:

@@ -39,20 +39,23 @@ _LONGEST_NAME = 32
 _FRAME_FILL = ("#f7fafd", PAPER)
 
 
-def symbol_of(node: Node, part: Part, inside: Scene | None, framed: bool) -> Symbol:
-    """Its spots are in the order of the node's terminals."""
+def symbol_of(node: Node, inside: Scene | None, framed: bool, width: float = 0) -> Symbol:
+    """Its spots are in the order of the node's terminals. A box is at least `width` wide."""
+    part = node.part
+    assert part is not None
+    if framed and part.face.form == "tag":
+        return _frame_port(node, part)
     if inside is not None:
         symbol = _frame(node, part, inside)
     elif is_round(node):
         symbol = _circle(node, part)
     elif part.face.form == "tag":
-        symbol = _frame_port(node, part) if framed else _tag(node, part)
+        symbol = _tag(node, part)
     else:
-        symbol = {"triangle": _triangle, "bar": _bar}.get(part.face.form, _box)(node, part)
+        special = {"triangle": _triangle, "bar": _bar}.get(part.face.form)
+        symbol = special(node, part) if special else _box(node, part, width)
         symbol.marks += _caption(part, extent(symbol.marks).bottom)
-    if not (framed and part.face.form == "tag"):
-        for terminal, spot in zip(node.terminals, symbol.spots, strict=True):
-            symbol.marks += _outside(terminal, spot.at, part.widths.get(terminal.port, ""))
+    symbol.marks += _outside(node, part, symbol)
     return symbol
 
 
@@ -86,7 +89,7 @@ def _plain(node: Node, part: Part, width: float, height: float) -> Symbol:
     return Symbol(part.path, Box(-x, -y, x, y), spots=spots)
 
 
-def _box(node: Node, part: Part) -> Symbol:
+def _box(node: Node, part: Part, width: float = 0) -> Symbol:
     face = part.face
     content = _content(face)
     names = _port_names(node, part)
@@ -96,7 +99,7 @@ def _box(node: Node, part: Part) -> Symbol:
         for side in (node.left, node.right)
     ]
     inner = extent(content)
-    width = max(inner.right - inner.left + 18 + sum(margins), 40)
+    width = max(inner.right - inner.left + 18 + sum(margins), 40, width)
     symbol = _plain(node, part, width, max(inner.bottom - inner.top + 12, 34))
     body = symbol.body
     if face.form == "subsystem":  # A second sheet behind it says that there is more inside.
@@ -162,6 +165,11 @@ def _triangle(node: Node, part: Part) -> Symbol:
 
 def _bar(node: Node, part: Part) -> Symbol:
     symbol = _plain(node, part, 5, 30)
+    if node.rungs:
+        for terminal, spot in zip(node.terminals, symbol.spots, strict=True):
+            spot.at = spot.at[0], terminal.row.y - node.row.y
+        top, bottom = (node.rungs[end].y - node.row.y for end in (0, -1))
+        symbol.body = symbol.body._replace(top=top - GRID, bottom=bottom + GRID)
     symbol.marks.append(Plate(symbol.body, radius=0, fill=INK, width=0))
     return symbol
 
@@ -241,21 +249,26 @@ def title_width(part: Part) -> float:
     return text_width(_name(part), NAME) + text_width((part.face.kind,), FINE) + 24
 
 
-def _outside(terminal: Terminal, at: Point, width: str) -> list[Mark]:
-    """What goes just outside a port: the signal's width, and a stub if there is no wire."""
-    (x, y), (dx, dy) = at, heading(terminal)
+def _outside(node: Node, part: Part, symbol: Symbol) -> list[Mark]:
+    """What goes just outside the ports: the widths of signals, and stubs where there is no wire."""
+    widths = {} if symbol.inside else part.widths  # In a frame they stand at their sources.
+    stub = max((text_width((text,), FINE) + 7 for text in widths.values()), default=0)
+    stub = min(max(stub, 18 if widths else 14), 34)
     marks: list[Mark] = []
-    length = 14.0
-    if width and not terminal.enters:
-        slash = x - 10 * dx
-        marks.append(Stroke(((slash - 2, y + 3.5), (slash + 2, y - 3.5)), width=0.8))
-        marks.append(Label((width,), x - 8 * dx, y - 9.5, FINE, _anchor(dx < 0), GREY))
-        length = 20.0
-    if terminal.signal is None and terminal.enters:
-        end = x - 10 * dx, y - 10 * dy
-        marks.append(Stroke((at, end), color=ALERT))
-        marks.append(Plate(Box(*end, *end).grown(2.5), 2.5, color=ALERT))
-    elif terminal.signal is None:
-        marks.append(Stroke((at, (x - length * dx, y)), width=line_width(bool(width))))
-        marks.append(arrowhead((x - (length + ARROW - 1) * dx, y), (-dx, 0)))
+    for terminal, spot in zip(node.terminals, symbol.spots, strict=True):
+        (x, y), (dx, dy) = spot.at, heading(terminal)
+        if terminal.enters:
+            if terminal.signal is None:
+                end = x - 10 * dx, y - 10 * dy
+                marks.append(Stroke((spot.at, end), color=ALERT))
+                marks.append(Plate(Box(*end, *end).grown(2.5), 2.5, color=ALERT))
+            continue
+        if text := widths.get(terminal.port):
+            slash = x - 10 * dx
+            marks.append(Stroke(((slash - 2, y + 3), (slash + 2, y - 3)), width=0.8))
+            marks.append(Label((text,), x - 8 * dx, y - 8.5, FINE, _anchor(dx < 0), GREY))
+        if terminal.signal is None:
+            thickness = line_width(terminal.port in part.widths)
+            marks.append(Stroke((spot.at, (x - stub * dx, y)), width=thickness))
+            marks.append(arrowhead((x - (stub + ARROW - 1) * dx, y), (-dx, 0)))
     return marks
