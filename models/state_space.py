@@ -27,6 +27,20 @@ if TYPE_CHECKING:
 class Model(Spec, abstract=True):
     """A plain description that a diagram can name and share between blocks."""
 
+    def _repr_html_(self) -> str:
+        from cascadence.models.notebook import table, text, value
+
+        title = type(self).__name__
+        shown = {name: getattr(self, name) for name in self.given} if self.is_bound else self.given
+        if self.is_bound and isinstance(self, StateSpaceModel):
+            title += (
+                f", {'continuous' if self.continuous else 'discrete'}: "
+                f"{counted(self.n_states, 'state')}, {counted(self.n_inputs, 'input')}, "
+                f"{counted(self.n_outputs, 'output')}"
+            )
+            shown.pop("continuous", None)
+        return table(title, [(text(name), value(item)) for name, item in shown.items()])
+
 
 class StateSpaceModel(Model, abstract=True):
     """Matrices A, B, C, D and noise covariances Q, R, each checked and stored at its full size."""

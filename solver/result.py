@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
+_MAX_SHOWN = 40
+
 
 class UnknownSignal(DiagramError, KeyError):
     """Also a KeyError, so that `in` and `get` work as on any mapping."""
@@ -79,12 +81,28 @@ class Result(Mapping[str, Floats]):
 
     __eq__ = object.__eq__  # A mapping's would compare arrays, which has no single answer.
 
-    def __repr__(self) -> str:
+    def _heading(self) -> str:
         ensemble = f", {counted(self.runs, 'run')}" if self.runs else ""
-        head = (
-            f"Result of '{self.name}': {counted(len(self.t), 'sample')}{ensemble}, seed {self.seed}"
-        )
-        return "\n".join([head, *(f"  {name} {values.shape}" for name, values in self.items())])
+        samples = counted(len(self.t), "sample")
+        return f"Result of '{self.name}': {samples}{ensemble}, seed {self.seed}"
+
+    def __repr__(self) -> str:
+        signals = (f"  {name} {values.shape}" for name, values in self.items())
+        return "\n".join([self._heading(), *signals])
+
+    def _repr_html_(self) -> str:
+        """It reads only one sample of each signal, since a result may be larger than memory."""
+        from cascadence.models.notebook import table, text, value
+
+        rows = []
+        for name, values in list(self._signals.items())[:_MAX_SHOWN]:
+            series = values[0] if self.runs else values
+            rows.append((text(name), text(values.shape), value(series[-1]) if len(series) else ""))
+        heads = "Signal", "Shape", "Last sample of run 0" if self.runs else "Last sample"
+        notes = [f"Warning: {warning}" for warning in self.warnings[:_MAX_SHOWN]]
+        if len(self) > _MAX_SHOWN:
+            notes.insert(0, f"And {counted(len(self) - _MAX_SHOWN, 'more signal')}.")
+        return table(self._heading(), rows, heads, notes)
 
     def plot(self, *names: str, ax: Axes | None = None, out: FilePath | None = None) -> Axes:
         """Plot signals against time, and save the picture if `out` is given.

@@ -17,9 +17,9 @@ from cascadence.diagrams.drawing.tracks import Riser, assign_tracks
 from cascadence.diagrams.drawing.wires import Wire, count_crossings
 from cascadence.solver.netlist import Pin
 
-_MAX_ATTEMPTS = 16
+_MAX_ATTEMPTS = 24
 # Work is bounded by counts of terminals and not by the clock, so a picture is always the same.
-_BUDGET = 3000
+_BUDGET = 4000
 _MARGIN = 14
 
 
@@ -32,28 +32,32 @@ def lay_out(outline: Outline, frame: Part | None = None, budget: int = _BUDGET) 
     if rankings[0] == rankings[1]:
         rankings.pop()
     scenes: list[Scene] = []
+    handicaps: list[int] = []
     spent = 0
     while not scenes or (len(scenes) < _MAX_ATTEMPTS and spent < budget):
-        attempt, choice = divmod(len(scenes), len(rankings))
-        columns = build_columns(outline, rankings[choice])
+        attempt, late = divmod(len(scenes), len(rankings))
+        columns = build_columns(outline, rankings[late])
         size = sum(len(node.terminals) for column in columns for node in column)
         order(columns, attempt, thorough=size < _BUDGET)
         settle_sums(columns)
         scenes.append(_Assembly(outline, columns, insides, frame).scene())
+        # A near tie goes to the order in which blocks were added, with siblings side by side.
+        handicaps.append(2 * late + (attempt > 1))
         spent += size
         if all(len(column) <= 1 for column in columns):
             break
-    return min(scenes, key=_untidiness) if len(scenes) > 1 else scenes[0]
+    if len(scenes) == 1:
+        return scenes[0]
+    costs = [_untidiness(s) + handicap for s, handicap in zip(scenes, handicaps, strict=True)]
+    return scenes[costs.index(min(costs))]
 
 
-def _untidiness(scene: Scene) -> int:
-    """In whole numbers, so that a near tie goes to the first attempt, with the user's order."""
+def _untidiness(scene: Scene) -> float:
+    """In bends: a crossing is as bad as four, and so are 400 pixels of wire or of height."""
     segments = [segment for wire in scene.wires for segment in wire.segments]
-    length = sum(math.dist(*segment) for segment in segments)
     box = scene.box
-    return round(
-        4 * count_crossings(scene.wires) + len(segments) + (length + box.bottom - box.top) / 100
-    )
+    length = sum(math.dist(*segment) for segment in segments) + box.bottom - box.top
+    return 4 * count_crossings(scene.wires) + len(segments) + length / 100
 
 
 class _Assembly:
