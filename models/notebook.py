@@ -13,6 +13,7 @@ from cascadence.models.spec import Reference
 
 _MAX_SIDE = 10
 _MAX_TEXT = 300
+_CELL = 'style="text-align:left;padding:.2em .7em"'
 
 
 def text(words: object) -> str:
@@ -52,8 +53,8 @@ def table(
     title: str, rows: Iterable[Sequence[str]], heads: Sequence[str] = (), notes: Iterable[str] = ()
 ) -> str:
     """The cells of `rows` are HTML, from `text` or `value`. All else is plain text."""
-    lines = ["".join(f'<th style="text-align:left">{text(head)}</th>' for head in heads)]
-    lines += ["".join(f'<td style="text-align:left">{cell}</td>' for cell in row) for row in rows]
+    lines = ["".join(f"<th {_CELL}>{text(head)}</th>" for head in heads)]
+    lines += ["".join(f"<td {_CELL}>{cell}</td>" for cell in row) for row in rows]
     body = "".join(f"<tr>{line}</tr>" for line in lines if line)
     below = "".join(f"<p>{text(note)}</p>" for note in notes)
     return f"<div><p><b>{text(title)}</b></p><table>{body}</table>{below}</div>"

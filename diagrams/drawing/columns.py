@@ -12,10 +12,13 @@ from typing import Literal
 
 from cascadence.diagrams.drawing.outline import Outline, Part
 from cascadence.diagrams.drawing.ranking import Ranking
+from cascadence.models.errors import DiagramError
 from cascadence.solver.netlist import Pin
 
 #: A round sum has room for so many inputs: from the left, from above and from below.
 ROUND_INPUTS = 3
+# How often wires may go past columns. A thousand blocks wired at random stay below it.
+_MAX_PASSES = 500_000
 
 
 @dataclass(eq=False)
@@ -117,6 +120,12 @@ def build_columns(outline: Outline, ranking: Ranking) -> list[list[Node]]:
             _add_rungs(node)
         elif part.inside is None:
             node.free = [node.left, node.right]
+    spans = ([end.channel for end in (sources[signal], *ends)] for signal, ends in targets.items())
+    if sum(max(span) - min(span) for span in spans) > _MAX_PASSES:
+        raise DiagramError(
+            f"'{outline.name}' has too many long wires for one picture. Group its blocks into "
+            "subsystems, or write a .dot file."
+        )
     for signal, ends in targets.items():
         _lead(sources[signal], ends, columns)
     for node, _ in blocks:

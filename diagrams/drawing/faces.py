@@ -116,7 +116,7 @@ def _formula(kind: str, block: Any) -> tuple[Runs, ...]:
         case "FractionalDerivative":
             return (("s", _value(block, "order", "α")),)
         case "DelayLine" if given.get("seconds") is not None:
-            return (("e", f"−{_value(block, 'seconds', 'T')} s"),)
+            return (("e", f"−{_value(block, 'seconds', 'T')}s"),)
         case "DelayLine" if given.get("taps") is None:
             return (("z", "−" + (_value(block, "steps", "n") if "steps" in given else "1")),)
         case "DelayLine":
@@ -153,7 +153,8 @@ def _value(block: Block, name: str, symbol: str) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value:.4g}".replace("e+0", "e").replace("e-0", "e-").replace("-", "−")
+    digits = 6 if float(value).is_integer() and abs(value) < 1e6 else 4
+    return f"{value:.{digits}g}".replace("e+0", "e").replace("e-0", "e-").replace("-", "−")
 
 
 def _fraction(block: Any) -> tuple[Runs, ...]:

@@ -24,20 +24,18 @@ def to_dot(outline: Outline) -> str:
         *_dot_parts(outline, ids, "  "),
     ]
     for source, out, target, into in _wires(outline):
-        ends, attributes = [], []
-        for part, port, ports, key in (
-            (source, out, source.outputs, "o"),
-            (target, into, target.inputs, "i"),
-        ):
-            cell = f":{key}{ports.index(port)}:{'e' if key == 'o' else 'w'}"
-            ends.append(ids[part.path] + (cell if _is_table(part) else ""))
+        tail, head = ids[source.path], ids[target.path]
+        if _is_table(source):
+            tail += f":o{source.outputs.index(out)}:e"
+        if _is_table(target):
+            head += f":i{target.inputs.index(into)}:w"
+        attributes = []
         if out in source.widths:
             attributes += [f"label={_dot_text(source.widths[out])}", "penwidth=1.6"]
         if target.face.signs:
             attributes.append(f"headlabel={_dot_text(target.sign(into))}")
-        lines.append(
-            f"  {' -> '.join(ends)}{' [' + ', '.join(attributes) + ']' if attributes else ''};"
-        )
+        listed = f" [{', '.join(attributes)}]" if attributes else ""
+        lines.append(f"  {tail} -> {head}{listed};")
     return "\n".join([*lines, "}", ""])
 
 
@@ -45,9 +43,8 @@ def to_mermaid(outline: Outline) -> str:
     ids = _identifiers(outline)
     lines = ["flowchart LR", *_mermaid_parts(outline, ids, "  ")]
     for source, out, target, into in _wires(outline):
-        ports = [out] if source.names_ports else []
-        ports += [into] if target.names_ports else []
-        words = [" → ".join(ports), target.sign(into)]
+        ends = (out if source.names_ports else "", into if target.names_ports else "")
+        words = [" → ".join(ends).strip() if any(ends) else "", target.sign(into)]
         words += [f"({source.widths[out]})"] if out in source.widths else []
         text = " ".join(filter(None, words))
         label = f'|"{_mermaid_text(text)}"|' if text else ""

@@ -19,7 +19,9 @@ from cascadence.solver.netlist import Pin
 from cascadence.solver.ports import Shape
 from cascadence.solver.shapes import infer_shapes
 
-MAX_PARTS = 10_000
+_MAX_PARTS = 10_000
+# Widths need every block at every depth, even in subsystems that stay closed.
+_MAX_MEASURED = 50_000
 
 
 @dataclass
@@ -81,7 +83,14 @@ def outline_of(diagram: Diagram, expand: bool | Sequence[str]) -> Outline:
 
 
 def _shapes(diagram: Diagram) -> dict[str, Shape]:
-    """The shape of every signal, or of none if the diagram is not valid."""
+    """The shape of every signal, or of none if the diagram is not valid, or is vast."""
+    pending, count = [diagram], 0
+    while pending:
+        members = pending.pop().blocks.values()
+        pending += [member for member in members if isinstance(member, Diagram)]
+        count += len(members)
+        if count > _MAX_MEASURED:
+            return {}
     try:
         netlist = flatten(diagram)
         shapes = infer_shapes(netlist)
@@ -97,9 +106,9 @@ class _Reader:
 
     def read(self, diagram: Diagram, prefix: str, outer: Mapping[str, Any], dt: float) -> Outline:
         self.count += len(diagram.blocks)
-        if self.count > MAX_PARTS:
+        if self.count > _MAX_PARTS:
             raise DiagramError(
-                f"A picture holds at most {MAX_PARTS:,} blocks. Group them into subsystems, and "
+                f"A picture holds at most {_MAX_PARTS:,} blocks. Group them into subsystems, and "
                 "expand only some of those."
             )
         scope = dict(outer)

@@ -23,7 +23,8 @@ def to_svg(marks: list[Mark], page: Box, title: str) -> str:
     lines = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
         f'viewBox="0 0 {width} {height}" role="img" font-family="{FONT}, Verdana, sans-serif" '
-        'stroke-linecap="round" stroke-linejoin="round" style="max-width:100%;height:auto">',
+        'stroke-linecap="round" stroke-linejoin="round" text-rendering="geometricPrecision" '
+        'style="max-width:100%;height:auto">',
         f"<title>{escape(printable(title))}</title>",
         f'<rect width="{width}" height="{height}" fill="{PAPER}"/>',
         *(_element(mark.moved(-page.left, -page.top)) for mark in marks),

@@ -35,6 +35,7 @@ from cascadence.diagrams.drawing.wires import line_width
 NAME, FORMULA, KIND, FINE = 11.0, 12.5, 10.5, 8.5
 _PITCH = 2 * GRID
 _RADIUS = 11
+_DOT = 2
 _LONGEST_NAME = 32
 _FRAME_FILL = ("#f7fafd", PAPER)
 
@@ -188,7 +189,7 @@ def _frame_port(node: Node, part: Part) -> Symbol:
     symbol.body = Box(0, 0, 0, 0)
     way = 1 if part.face.kind == "Inport" else -1
     symbol.marks += [
-        Plate(symbol.body.grown(2), 0, ACCENT, width=0),
+        Plate(symbol.body.grown(_DOT), 0, ACCENT, width=0),
         Label(_name(part), 6 * way, -8, KIND, _anchor(way > 0), ACCENT),
     ]
     return symbol
@@ -225,10 +226,13 @@ def _frame(node: Node, part: Part, inside: Scene) -> Symbol:
     name = Label(_name(part), 0, 0, NAME, "start")
     kind = Label((part.face.kind,), name.box.right + 7, 0.8, FINE, "start", GREY)
     left, top, right, bottom = inside.box
-    left, right = (
-        left + (2 if "Inport" in kinds else -16),
-        right - (2 if "Outport" in kinds else -16),
-    )
+    # A side goes through its ports. If both have some, the layout has left room for the title.
+    left += _DOT if "Inport" in kinds else -16
+    right -= _DOT if "Outport" in kinds else -16
+    if "Outport" not in kinds:
+        right = max(right, left + math.ceil(title_width(part)))
+    elif "Inport" not in kinds:
+        left = min(left, right - math.ceil(title_width(part)))
     symbol = Symbol(part.path, Box(left, top - 30, right, bottom + 12), inside=inside)
     for terminal in node.terminals:
         y = ports.pop((terminal.port, terminal.enters), None)

@@ -87,7 +87,7 @@ def check_blocks(scene):
         for spot in symbol.spots:
             assert within((*spot.at, *spot.at), symbol.body)
             assert not overlapping([(*spot.at, *spot.at)], [symbol.body])
-        if symbol.inside:
+        if symbol.inside and symbol.inside.symbols:
             assert within(symbol.inside.box, symbol.body.grown(2))
             inner = {s.path: s.spots[0].at for s in symbol.inside.symbols if s.spots}
             assert all(inner[f"{symbol.path}/{spot.port}"] == spot.at for spot in symbol.spots)
@@ -188,6 +188,16 @@ def test_any_wiring_is_drawn_without_overlaps(seed):
 def test_widths_stay_clear_of_any_wiring(seed):
     scene = check_picture(random_valid_diagram(seed, 2 + seed))
     assert any(isinstance(mark, Label) and mark.runs == ("120",) for mark in scene.marks())
+
+
+@pytest.mark.parametrize("ports", ["", "i", "o", "io"])
+def test_a_frame_is_as_wide_as_its_title(ports):
+    inner = cs.Diagram()
+    for name in ports:
+        inner.add(name, cs.Inport() if name == "i" else cs.Outport())
+    d = cs.Diagram()
+    d.add("a subsystem with a long name", inner)
+    check_picture(d, expand=True)
 
 
 def test_the_quick_layout_of_large_diagrams_keeps_the_rules(monkeypatch):
