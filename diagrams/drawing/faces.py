@@ -158,7 +158,8 @@ def _number(value: float) -> str:
 
 
 def _fraction(block: Any) -> tuple[Runs, ...]:
-    variable = "s" if block.given.get("continuous", True) else "z"
+    settings = vars(block) if block.is_bound else block.given
+    variable = "s" if settings.get("continuous", True) else "z"
     lines = []
     for name in ("num", "den"):
         line = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from html import escape
 
@@ -11,6 +12,8 @@ from cascadence.solver.netlist import Pin
 
 # Names go only into labels. The identifiers are b0, b1, ..., which need no quoting.
 Identifiers = dict[str, str]
+# All punctuation but a little that is harmless, unless it could start a list or a web address.
+_MERMAID_MARKUP = re.compile(r"[^A-Za-z0-9 (),+/^=.\x80-\U0010ffff]|\.(?!\d)|^[+ ]|^\d(?=\d*\))")
 
 
 def to_dot(outline: Outline) -> str:
@@ -141,7 +144,6 @@ def _mermaid_parts(outline: Outline, ids: Identifiers, indent: str) -> Iterator[
 
 def _mermaid_text(text: str) -> str:
     """Mermaid reads HTML, Markdown and TeX in a label, but not in its own character codes."""
-    return "".join(
-        letter if letter.isalnum() or letter in " ()," or letter > "\x7f" else f"#{ord(letter)};"
-        for letter in printable(text)
-    )
+    # It finds the names of icons even in those codes, so an invisible joiner breaks them up.
+    text = printable(text).replace(":fa-", ":\u2060fa-")
+    return _MERMAID_MARKUP.sub(lambda match: f"#{ord(match[0])};", text)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 
 from cascadence.diagrams.drawing.columns import Node, build_columns, settle_sums
 from cascadence.diagrams.drawing.heights import CLEARANCE, set_heights
@@ -32,7 +33,7 @@ def lay_out(outline: Outline, frame: Part | None = None, budget: int = _BUDGET) 
     if rankings[0] == rankings[1]:
         rankings.pop()
     scenes: list[Scene] = []
-    handicaps: list[int] = []
+    handicaps: list[float] = []
     spent = 0
     while not scenes or (len(scenes) < _MAX_ATTEMPTS and spent < budget):
         attempt, late = divmod(len(scenes), len(rankings))
@@ -42,7 +43,7 @@ def lay_out(outline: Outline, frame: Part | None = None, budget: int = _BUDGET) 
         settle_sums(columns)
         scenes.append(_Assembly(outline, columns, insides, frame).scene())
         # A near tie goes to the order in which blocks were added, with siblings side by side.
-        handicaps.append(2 * late + (attempt > 1))
+        handicaps.append(2 * late + 1.5 * _out_of_order(outline, columns) + attempt / 20)
         spent += size
         if all(len(column) <= 1 for column in columns):
             break
@@ -50,6 +51,17 @@ def lay_out(outline: Outline, frame: Part | None = None, budget: int = _BUDGET) 
         return scenes[0]
     costs = [_untidiness(s) + handicap for s, handicap in zip(scenes, handicaps, strict=True)]
     return scenes[costs.index(min(costs))]
+
+
+def _out_of_order(outline: Outline, columns: list[list[Node]]) -> int:
+    """How often a block stands above one of its kind that was added before it."""
+    place = {name: index for index, name in enumerate(outline.parts)}
+    siblings = defaultdict(list)
+    for column in columns:
+        for node in column:
+            if node.part:
+                siblings[node.column, node.part.face.kind].append(place[node.part.name])
+    return sum(a > b for places in siblings.values() for a, b in pairwise(places))
 
 
 def _untidiness(scene: Scene) -> float:

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -100,6 +101,19 @@ def awkward():
 )
 def test_a_block_shows_what_it_is(block, shown):
     assert {"b", *shown} <= set(texts(alone(block, parameters={"a": 3}).draw()))
+
+
+def test_every_block_draws_with_its_defaults_and_with_undefined_parameters():
+    kinds = [getattr(cs, name) for name in cs.__all__]
+    d = cs.Diagram()
+    for kind in kinds:
+        if isinstance(kind, type) and issubclass(kind, cs.Block) and not kind.is_abstract():
+            numeric = [name for name in kind.declared if not kind.takes_text(name)]
+            for label, names in (("plain", []), ("unknown", numeric)):
+                with suppress(cs.CascadenceError):  # It has required parameters.
+                    d.add(f"{label} {len(d.blocks)}", kind(**dict.fromkeys(names, "undefined")))
+    assert len(d.blocks) > 80
+    assert set(d.blocks) <= set(texts(d.draw(expand=True)))
 
 
 def test_ports_and_widths():
