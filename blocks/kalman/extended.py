@@ -150,7 +150,7 @@ class ExtendedKF(Filter):
         if measurement:
             C, offset = b.scratch(p, n), b.scratch(p)
             measurement.linearize(b, prior.x, C, offset)
-            y = steps.plus(b, b["y"], offset, -1.0)
+            y = steps.without(b, b["y"], offset)
         else:
             C, y = b.constant(model.C), steps.without_feedthrough(b, model)
         # With a continuous model, R is an intensity.

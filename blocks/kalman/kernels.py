@@ -49,6 +49,18 @@ def find_measured(sample: int, first_update: int, y: Vector, measured: Vector) -
         measured[i] = 0.0 if sample < first_update or math.isnan(y[i]) else 1.0
 
 
+@kernel(writes="rest")
+def take_away(y: Vector, part: Vector, rest: Vector) -> None:
+    """rest = y - part. A NaN in the part must not pass for a value that was not measured."""
+    for i in range(y.size):
+        if math.isnan(part[i]) and not math.isnan(y[i]):
+            raise ValueError(
+                "What the filter expects of y is NaN. Look for a gap in u or Cx, or for a "
+                "measurement formula that is outside its domain at the estimate."
+            )
+        rest[i] = y[i] - part[i]
+
+
 def solve_gain(PC: Matrix, S: Matrix, measured: Vector, gain: Matrix, L: Matrix) -> None:
     """K = P⁻ Cᵀ S⁻¹ (15), with a column of zeros for what was not measured."""
     factor(S, measured, L)

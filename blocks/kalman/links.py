@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from cascadence.blocks.dynamics import Dynamics
-from cascadence.blocks.kalman.steps import Estimate, plus
+from cascadence.blocks.kalman.steps import Estimate, plus, without
 from cascadence.models.errors import DiagramError, counted
 from cascadence.models.state_space import StateSpaceModel
 from cascadence.solver import linalg
@@ -69,7 +69,7 @@ def process_noise(b: Builder, Q: Slot, dynamics: Dynamics) -> Slot:
 
 def local_measurement(b: Builder, y: Slot, R: Slot) -> tuple[Slot, Slot]:
     """y without the upstream estimates (62), and R with their errors (59, 60)."""
-    return plus(b, y, _wired(b, "Cx"), -1.0), plus(b, R, _wired(b, "CPC"))
+    return without(b, y, _wired(b, "Cx")), plus(b, R, _wired(b, "CPC"))
 
 
 def require_no_correlation(b: Builder) -> None:

@@ -91,13 +91,22 @@ def measured_components(b: Builder, update_first: bool, port: str = "y") -> Slot
     return measured
 
 
+def without(b: Builder, y: Slot, part: Slot | None) -> Slot:
+    """The measurement y, less a part of it that the filter's own state does not account for."""
+    if part is None or not b.may_be_missing("y"):  # Then any NaN innovation stops the run.
+        return plus(b, y, part, -1.0)
+    rest = b.scratch(y.size)
+    b.call(kernels.take_away, y=y, part=part, rest=rest)
+    return rest
+
+
 def without_feedthrough(b: Builder, model: StateSpaceModel) -> Slot:
     """y - D u"""
     if not model.D.any():
         return b["y"]
     Du = b.scratch(model.n_outputs)
     b.call(linalg.multiply, A=model.D, u=b["u"], y=Du)
-    return plus(b, b["y"], Du, -1.0)
+    return without(b, b["y"], Du)
 
 
 def correct(

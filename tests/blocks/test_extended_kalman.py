@@ -12,6 +12,12 @@ from cascadence.models.formula import FUNCTIONS
 CURVE = [[0, 0.2, 0.7, 1], [3, 3.5, 3.8, 4.2]]
 
 
+def test_a_formula_outside_its_domain_does_not_pass_for_a_gap():
+    kf = cs.ExtendedKF(cs.LinearModel(1.0, Q=0.01, R=1), "log(x)", x0=-1)
+    with pytest.raises(cs.SimulationError, match="outside its domain"):
+        feed(kf, y=[1, 1, np.nan]).run()
+
+
 def test_range_and_bearing_equal_filterpy():
     A, rng = np.eye(4) + 0.1 * np.eye(4, k=2), np.random.default_rng(0)
     x0, R = np.array([10.0, 5, -1, 1]), np.diag([0.1, 0.001])

@@ -83,3 +83,12 @@ def test_nile_gives_durbin_and_koopmans_values(shared_data):
     innovation, S = result["b.innovation"].ravel(), result["b.S"].ravel()
     likelihood = -0.5 * np.sum(np.log(2 * np.pi * S) + innovation**2 / S)
     assert likelihood == pytest.approx(-641.585578, abs=1e-6)
+
+
+@pytest.mark.parametrize("port", ["u", "Cx"])
+def test_a_gap_in_another_input_does_not_pass_for_one_in_y(port):
+    kf = cs.LocalKF(cs.LinearModel(0.5, B=1, D=1, Q=1, R=1))
+    inputs = {"u": [0, 0], "Cx": [0, 0], port: [0, np.nan]}
+    with pytest.raises(cs.SimulationError, match="gap in u or Cx"):
+        feed(kf, y=[np.nan, 1], **inputs).run()
+    assert_allclose(feed(kf, y=[2, np.nan], **inputs).run()["b.x"].ravel(), [1, 0.5])
