@@ -17,7 +17,6 @@ from cascadence.blocks.kalman import kernels, steps
 from cascadence.blocks.kalman.stack import Stack
 from cascadence.blocks.memory import varying_window
 from cascadence.models.arrays import Floats
-from cascadence.models.errors import DiagramError
 from cascadence.models.grunwald import memory_weights
 from cascadence.solver import linalg
 from cascadence.solver.builder import Builder
@@ -25,17 +24,6 @@ from cascadence.solver.kernel import Indices, Matrix, Vector, kernel
 from cascadence.solver.slots import Slot
 
 Delays: TypeAlias = Literal["augment", "approximate"]
-
-
-def refuse_correlated_links(b: Builder) -> None:
-    """These terms of a CrossLinkGain concern the present state, and say nothing of its lags."""
-    for term in ("Ke", "APC"):
-        if term in b:
-            raise DiagramError(
-                f"A filter whose sensor has delayed taps cannot take the input {term}. Use links "
-                "with case=1 and no K, or put the delayed states into the model.",
-                at="sensor",
-            )
 
 
 def augmented_stack(b: Builder, dynamics: Dynamics, taps: Floats) -> Stack:

@@ -20,6 +20,10 @@ from cascadence.solver.slots import Slot
 #: The terms that come from an upstream filter's estimates, and those from its covariances.
 MEANS = ("Ax", "Cx", "Ke")
 COVARIANCES = ("APA", "CPC", "APC")
+#: These concern the present state and say nothing of its past, which some filters revise.
+OF_THE_PRESENT = ("Ke", "APC")
+#: These are rates in a continuous model, and changes over a sample in a discrete one.
+OF_THE_DYNAMICS = ("Ax", "Ke", "APA", "APC")
 
 
 def link_ports(model: StateSpaceModel, terms: tuple[str, ...] = MEANS + COVARIANCES) -> Ports:
@@ -72,15 +76,11 @@ def local_measurement(b: Builder, y: Slot, R: Slot) -> tuple[Slot, Slot]:
     return without(b, y, _wired(b, "Cx")), plus(b, R, _wired(b, "CPC"))
 
 
-def require_no_correlation(b: Builder) -> None:
-    """The terms that a filter which revises its past cannot take: they say nothing of that past."""
-    for term in ("Ke", "APC"):
+def refuse(b: Builder, terms: tuple[str, ...], who: str, remedy: str, at: str) -> None:
+    """Refuse the inputs that a filter of some kind would take wrongly."""
+    for term in terms:
         if term in b:
-            raise DiagramError(
-                f"With method='optimal' a fractional filter cannot take the input {term}. Use "
-                "method='fkf', or links with case=1 and no K.",
-                at="method",
-            )
+            raise DiagramError(f"{who} cannot take the input {term}. {remedy}", at=at)
 
 
 def finish_sample(b: Builder, forcing: Estimate, update_first: bool) -> None:

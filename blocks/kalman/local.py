@@ -30,7 +30,8 @@ class LocalKF(Filter):
     `gain` is the filter's K in x = x_prior + K innovation, and S is the innovation's covariance.
     A continuous model is discretized at the block's sample time. The optional input `order`
     replaces a FractionalModel's: the estimate at sample k uses its value at k.
-    The optional inputs Ax, Cx, Ke, APA, CPC and APC take the outputs of CrossLinkGains.
+    The optional inputs Ax, Cx, Ke, APA, CPC and APC take the outputs of CrossLinkGains; all but
+    Cx and CPC need a discrete model.
     With a `sensor` and delays="augment", `augmented_gain` is the K of [x[k]; x[k-1]; ...].
     """
 
@@ -88,6 +89,14 @@ class LocalKF(Filter):
         return ports
 
     def build(self, b: Builder) -> None:
+        if self.model.continuous:
+            remedy = (
+                "Discretize the whole model, and take the filters' models and the links from "
+                "that, as CascadeFilter does. Or use KalmanBucyFilters."
+            )
+            links.refuse(
+                b, links.OF_THE_DYNAMICS, "A LocalKF of a continuous model", remedy, "model"
+            )
         model = self._with_sensor(steps.discrete_model(b, self.model))
         taps = dense(model.C)[None] if self.sensor is None else stacked(self.sensor).taps
         prehistory = self.prehistory or steps.has_constant_past(self.model)
@@ -97,7 +106,9 @@ class LocalKF(Filter):
         measured = steps.measured_components(b, self.update_first)
         y, R = links.local_measurement(b, steps.without_feedthrough(b, model), b.constant(model.R))
         if self.method == "optimal" and dynamics.remembers:
-            links.require_no_correlation(b)
+            who = "With method='optimal' a fractional filter"
+            remedy = "Use method='fkf', or links with case=1 and no K."
+            links.refuse(b, links.OF_THE_PRESENT, who, remedy, at="method")
             stack = Stack(b, dynamics, taps, prehistory)
             optimal.estimate(b, stack, forcing, R, y, measured, self.x0, self.P0)
         else:
@@ -125,7 +136,9 @@ class LocalKF(Filter):
         x0, P0, is_delayed = self.x0, self.P0, len(taps) > 1
         prior, posterior = Estimate(b["x_prior"], b["P_prior"]), Estimate(b["x"], b["P"])
         if is_delayed:
-            delayed.refuse_correlated_links(b)
+            who = "A filter whose sensor has delayed taps"
+            remedy = "Use links with case=1 and no K, or put the delayed states into the model."
+            links.refuse(b, links.OF_THE_PRESENT, who, remedy, at="sensor")
         if is_delayed and (self.delays == "augment" or self.method == "optimal"):
             past_x = dynamics.past(b, "x", posterior.x, x0 if prehistory else None)
             past_P = dynamics.past(b, "P", posterior.P, P0 if prehistory else None)

@@ -92,3 +92,9 @@ def test_a_gap_in_another_input_does_not_pass_for_one_in_y(port):
     with pytest.raises(cs.SimulationError, match="gap in u or Cx"):
         feed(kf, y=[np.nan, 1], **inputs).run()
     assert_allclose(feed(kf, y=[2, np.nan], **inputs).run()["b.x"].ravel(), [1, 0.5])
+
+
+def test_a_continuous_coupling_is_not_taken_for_a_change_per_sample():
+    kf = cs.LocalKF(cs.LinearModel(-1, Q=1, R=1, continuous=True))
+    with pytest.raises(cs.DiagramError, match="continuous model cannot take the input Ax"):
+        feed(kf, dt=0.01, y=[0, 0], Ax=[1, 1]).check()
