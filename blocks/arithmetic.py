@@ -31,6 +31,13 @@ def times_matrix(A: Matrix, u: Matrix, y: Matrix) -> None:
     linalg.matmul(A, u, y)
 
 
+@kernel(writes="LP y")
+def sandwich(left: Matrix, P: Matrix, right: Matrix, LP: Matrix, y: Matrix) -> None:
+    """Y = left P rightᵀ"""
+    linalg.matmul(left, P, LP)
+    linalg.matmul_t(LP, right, y)
+
+
 @kernel(writes="y")
 def multiply_with_gaps(A: Matrix, u: Vector, y: Vector) -> None:
     """y = A u, where a missing u[j] spoils only the rows that use it."""

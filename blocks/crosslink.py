@@ -7,31 +7,17 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from pydantic import Field
 
-from cascadence.blocks.kalman.kernels import add_correction
+from cascadence.blocks.arithmetic import sandwich
+from cascadence.blocks.kalman.kernels import weigh_innovation
 from cascadence.models.arrays import Array, describe_shape
 from cascadence.models.errors import DiagramError, counted
 from cascadence.models.spec import param
 from cascadence.solver import linalg
 from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
-from cascadence.solver.kernel import Matrix, Vector, kernel
 from cascadence.solver.ports import Input, Output, Ports, Shape
 
 Case: TypeAlias = Annotated[int, Field(ge=1, le=2)]
-
-
-@kernel(writes="LP y")
-def sandwich(left: Matrix, P: Matrix, right: Matrix, LP: Matrix, y: Matrix) -> None:
-    """y = left P rightᵀ"""
-    linalg.matmul(left, P, LP)
-    linalg.matmul_t(LP, right, y)
-
-
-@kernel(writes="Ke")
-def weigh_innovation(K: Matrix, innovation: Vector, Ke: Vector) -> None:
-    """K ε, leaving out what was not measured."""
-    linalg.fill(0.0, Ke)
-    add_correction(K, innovation, Ke, Ke)
 
 
 class CrossLinkGain(Block):

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from cascadence.blocks.arithmetic import sandwich
 from cascadence.models.arrays import Array, Floats, dense, describe_shape
 from cascadence.models.errors import DiagramError, counted
 from cascadence.models.reduction.reduce import Reduction
@@ -17,13 +18,6 @@ from cascadence.solver.block import Block
 from cascadence.solver.builder import Builder
 from cascadence.solver.kernel import Matrix, Vector, kernel
 from cascadence.solver.ports import Input, Output, Ports, Shape, ShapeMismatch
-
-
-@kernel(writes="TU y")
-def congruence(T: Matrix, u: Matrix, TU: Matrix, y: Matrix) -> None:
-    """Y = T U Tᵀ"""
-    linalg.matmul(T, u, TU)
-    linalg.matmul_t(TU, T, y)
 
 
 @kernel(writes="y")
@@ -128,7 +122,8 @@ class ReducedOrderProjector(Block):
     def build(self, b: Builder) -> None:
         T = self.matrix
         if len(b["u"].shape) == 2:
-            b.call(congruence, T=T, TU=b.scratch(*T.shape))
+            both = b.constant(T)
+            b.call(sandwich, left=both, P=b["u"], right=both, LP=b.scratch(*T.shape))
         elif T.shape[0] > 2 * T.shape[1]:
             b.call(combine_rows, rows=T.T)
         else:

@@ -86,9 +86,9 @@ class Selector(Block):
             self.normalize(**{name: [chosen] if isinstance(chosen, int) else chosen})
 
     def ports(self) -> Ports:
-        return {"u": Input(), "y": Output(lambda inputs: self._positions(inputs["u"]).shape)}
+        return {"u": Input(), "y": Output(lambda inputs: self.positions(inputs["u"]).shape)}
 
-    def _positions(self, shape: Shape) -> Indices:
+    def positions(self, shape: Shape) -> Indices:
         """Where each element of y is in the flattened u."""
         rows = np.array(self.indices)
         guess = rows.shape if self.columns is None else (rows.size, np.size(self.columns))
@@ -104,4 +104,4 @@ class Selector(Block):
         return np.asarray(rows[:, None] * shape[1] + columns)
 
     def build(self, b: Builder) -> None:
-        b.call(gather, indices=self._positions(b["u"].shape).ravel())
+        b.call(gather, indices=self.positions(b["u"].shape).ravel())

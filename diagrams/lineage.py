@@ -84,7 +84,7 @@ class Lineage:
         """For each element of an output, its place among all the block's inputs, or -1."""
         shape = self._shapes[output]
         if isinstance(block, Selector):
-            return block._positions(self._input_shape(Pin(output.block, "u"))).ravel()
+            return block.positions(self._input_shape(Pin(output.block, "u"))).ravel()
         if isinstance(block, Assembler):
             places = np.concatenate(block.positions(shape))
             routed = np.full(math.prod(shape), -1)

@@ -49,7 +49,7 @@ class Expression(Block):
     @classmethod
     def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
         try:
-            text = _text(_FORMULA.validate_python(given["formula"]))
+            text = as_text(_FORMULA.validate_python(given["formula"]))
             inputs = _INPUTS.validate_python(given.get("inputs"))
             own = _NAMED.validate_python(given.get("parameters") or {})
             read = checked(text).names - {"t", *_input_names(text, inputs)}
@@ -72,7 +72,7 @@ class Expression(Block):
 
     @property
     def _text(self) -> str:
-        return _text(self.formula)
+        return as_text(self.formula)
 
     def ports(self) -> Ports:
         gaps = any(np.isnan(value).any() for value in (self.parameters or {}).values())
@@ -153,7 +153,8 @@ _INPUTS: TypeAdapter[Inputs] = TypeAdapter(Inputs)
 _NAMED = TypeAdapter(dict[str, Any])
 
 
-def _text(formula: str | list[str]) -> str:
+def as_text(formula: str | list[str]) -> str:
+    """A formula, or one for each element of a vector, as a single one."""
     return formula if isinstance(formula, str) else f"[{', '.join(formula)}]"
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cascadence.blocks.dynamics import Dynamics, add_diagonal
-from cascadence.blocks.formulas.expression import Value
+from cascadence.blocks.formulas.expression import Value, as_text
 from cascadence.blocks.kalman import steps
 from cascadence.blocks.kalman.face import Filter
 from cascadence.blocks.kalman.steps import Estimate
@@ -59,7 +59,7 @@ class ExtendedKF(Filter):
         read: set[str] = set()
         for name in _FORMULAS:
             try:
-                read |= parse(_text(given[name])).names if given.get(name) else set()
+                read |= parse(as_text(given[name])).names if given.get(name) else set()
             except TypeError:  # The parameter's own check has the better message.
                 return given
             except DiagramError as error:
@@ -105,7 +105,7 @@ class ExtendedKF(Filter):
             if (formula := getattr(self, name)) is not None:
                 try:
                     functions[name] = StateFunction(
-                        _text(formula), n, m, self.parameters or {}, tables
+                        as_text(formula), n, m, self.parameters or {}, tables
                     )
                 except CascadenceError as error:
                     error.at = name
@@ -140,8 +140,7 @@ class ExtendedKF(Filter):
                 F = b.scratch(n, n)
                 b.call(add_diagonal, A=A, order=dynamics.order, F=F)
             dynamics = replace(dynamics, F=F)
-        # A Caputo derivative is the Grünwald derivative of a state with a constant past.
-        prehistory = self.model.continuous and dynamics.order is not None
+        prehistory = steps.has_constant_past(self.model)
         if prehistory:
             b.initial("x", self.x0)
             b.initial("P", self.P0)
@@ -162,10 +161,6 @@ class ExtendedKF(Filter):
             transition.linearize(b, posterior.x, b["A"], forcing.x)
         elif "u" in b:
             b.call(linalg.multiply, A=model.B, y=forcing.x)
-
-
-def _text(formula: str | list[str]) -> str:
-    return formula if isinstance(formula, str) else f"[{', '.join(formula)}]"
 
 
 def _table(name: str, rows: Floats) -> Lookup:

@@ -11,6 +11,7 @@ from cascadence.solver.kernel import Matrix, Vector, kernel
 from cascadence.solver.linalg import (
     copy,
     factor,
+    fill,
     matmul,
     matmul_t,
     row_dot,
@@ -102,6 +103,13 @@ def add_correction(gain: Matrix, innovation: Vector, x_prior: Vector, x: Vector)
             if not math.isnan(innovation[j]):
                 total += gain[i, j] * innovation[j]
         x[i] = total
+
+
+@kernel(writes="Ke")
+def weigh_innovation(K: Matrix, innovation: Vector, Ke: Vector) -> None:
+    """K ε, leaving out what was not measured."""
+    fill(0.0, Ke)
+    add_correction(K, innovation, Ke, Ke)
 
 
 @kernel(writes="innovation x")

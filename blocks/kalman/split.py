@@ -73,13 +73,6 @@ def weigh_sensor(
     linalg.matmul(weights, C, E)
 
 
-@kernel(writes="e")
-def weigh_innovation(weights: Matrix, innovation: Vector, e: Vector) -> None:
-    """e = Cᵀ R⁻¹ ε, which is (32) taken about the prior"""
-    linalg.fill(0.0, e)
-    kernels.add_correction(weights, innovation, e, e)
-
-
 class KalmanCorrection(ModelBlock):
     """The sensor node's half of a Kalman filter: x = x⁻ + K (y - C x⁻ - D u), and its P.
 
@@ -118,4 +111,4 @@ class KalmanCorrection(ModelBlock):
 
         weights, L = b.scratch(*b["gain"].shape), b.scratch(*R.shape)
         b.call(weigh_sensor, C=C, Ct=model.C.T, R=R, measured=measured, weights=weights, L=L)
-        b.call(weigh_innovation, weights=weights)
+        b.call(kernels.weigh_innovation, K=weights, Ke=b["e"])  # (32), taken about the prior
