@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from functools import partial
 from typing import Annotated, Any, TypeAlias
@@ -14,6 +15,9 @@ from cascadence.models.errors import ModelError, counted
 
 Floats: TypeAlias = NDArray[np.float64]
 
+# The most entries that a sparse or a diagonal matrix is filled out to: 2 GiB, or 16,384 states.
+_MAX_FILLED = 2**28
+
 
 def is_sparse(value: object) -> bool:
     """Whether this is a SciPy sparse matrix, without importing SciPy to find out."""
@@ -23,7 +27,20 @@ def is_sparse(value: object) -> bool:
 
 def dense(value: Any) -> Floats:
     """A dense float64 array of an array or a sparse matrix."""
-    return np.asarray(value.toarray() if is_sparse(value) else value, dtype=np.float64)
+    if is_sparse(value):
+        _check_filled_size(value.shape)
+        value = value.toarray()
+    return np.asarray(value, dtype=np.float64)
+
+
+def _check_filled_size(shape: tuple[int, ...], name: str | None = None) -> None:
+    if math.prod(shape) > _MAX_FILLED:
+        raise ModelError(
+            f"This needs {f'{name} as ' if name else ''}{describe_shape(shape)} in dense form, "
+            f"which would take {math.prod(shape) / 2**27:,.1f} GiB. Reduce the model first with "
+            "cs.reduce, or filter its parts with a CascadeFilter.",
+            at=name,
+        )
 
 
 def to_array(value: Any, *, inf: bool = False, nan: bool = False, sparse: bool = False) -> Any:
@@ -35,6 +52,8 @@ def to_array(value: Any, *, inf: bool = False, nan: bool = False, sparse: bool =
         matrix.sum_duplicates()
         matrix.data = to_array(matrix.data)
         return matrix
+    if is_sparse(value):
+        _check_filled_size(value.shape)
     if value is None:
         raise ValueError("must be a number or an array of numbers")
     try:
@@ -107,6 +126,7 @@ def as_covariance(value: Any, size: int, name: str, *, sparse: bool = False) -> 
 
             value = scipy.sparse.diags_array(diagonal, format="csr")
         else:
+            _check_filled_size((size, size), name)
             value = np.diag(diagonal)
     _check_covariance(value, name)
     return (value + value.T) / 2

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cascadence.models import fractional_analysis, linear_analysis
-from cascadence.models.arrays import Array, Count, Floats, as_vector, dense
+from cascadence.models.arrays import Array, Count, Floats, as_vector
 from cascadence.models.errors import ModelError, warn
 from cascadence.models.spec import param
 from cascadence.models.state_space import StateSpaceModel
@@ -59,16 +59,17 @@ class FractionalModel(StateSpaceModel):
 
     def _too_stiff(self, dt: float) -> bool:
         # Steps that change the state little are not stiff, and need no costly analysis.
-        if (dt**self.order * np.abs(dense(self.A)).sum(axis=1)).max() < 0.25:
+        if (dt**self.order * abs(self.A).sum(axis=1)).max() < 0.25:
             return False
         return not self._explicit(dt).with_values(memory=None).is_stable()
 
     def _explicit(self, dt: float) -> FractionalModel:
+        # Element by element, so that sparse matrices stay sparse.
         scale = dt ** self.order[:, None]
         return self.with_values(
-            A=scale * dense(self.A),
-            B=scale * dense(self.B) if self.n_inputs else None,
-            Q=scale * dense(self.Q) * scale.T / dt,
+            A=self.A * scale,
+            B=self.B * scale if self.n_inputs else None,
+            Q=self.Q * scale * scale.T / dt,
             R=self.R / dt,
             continuous=False,
             dt=dt,

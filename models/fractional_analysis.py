@@ -7,6 +7,7 @@ The rows are scaled so that both d and e stay finite.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -82,10 +83,13 @@ def is_stable(model: FractionalModel) -> bool:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    A = dense(model.A)
-    count, labels = connected_components(csr_array(A != 0), connection="strong")
-    groups = (np.flatnonzero(labels == label) for label in range(count))
-    return all(_no_pole_outside(model, A[np.ix_(g, g)], model.order[g]) for g in groups)
+    _, labels = connected_components(csr_array(model.A != 0), connection="strong")
+    states, ends = np.argsort(labels, kind="stable"), np.bincount(labels).cumsum().tolist()
+    A, orders = model.A[states][:, states], model.order[states]
+    groups = ((dense(A[a:z, a:z]), orders[a:z]) for a, z in pairwise([0, *ends]))
+    # Large models repeat their parts.
+    distinct = {(own.tobytes(), order.tobytes()): (own, order) for own, order in groups}
+    return all(_no_pole_outside(model, *group) for group in distinct.values())
 
 
 def _no_pole_outside(model: FractionalModel, A: Floats, order: Floats) -> bool:

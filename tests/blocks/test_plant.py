@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import signal, special
+from scipy import signal, sparse, special
 from support import feed, random_matrices, response
 
 import cascadence as cs
@@ -53,3 +53,21 @@ def test_noises_and_the_initial_state_have_their_covariances():
 
 def test_outside_process_noise_reaches_the_next_state():
     assert response(cs.Plant(cs.LinearModel(0.5)), w=[4, 0, 0]).ravel().tolist() == [0, 4, 2]
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        cs.Plant,
+        cs.LocalKF,
+        cs.KalmanBucyFilter,
+        lambda model: cs.Gain(model.A),
+        lambda model: model.discretize(0.1),
+        lambda model: model.is_stable(),
+    ],
+)
+def test_a_huge_sparse_model_is_refused_where_it_would_be_made_dense(use):
+    n = 100_000
+    model = cs.LinearModel(-sparse.eye_array(n), np.ones(n), np.ones(n), R=1, continuous=True)
+    with pytest.raises(cs.ModelError, match=r"100000x100000 matrix .* 74\.5 GiB\. Reduce"):
+        use(model)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from support import feed, random_matrices, response, weight
 
 import cascadence as cs
@@ -128,3 +129,21 @@ def test_the_augmented_model_is_the_plant_driven_by_colored_noise(order):
     w = np.pad(result["white"][1:], ((0, 0), (2, 0)))
     x = feed(cs.Plant(whole.with_(Q=0)), u=np.ones(59), w=w).run()["b.x"]
     assert_allclose(x, np.hstack([result["b.x"], result["mu"]])[:59], rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("dt", [1e-4, 0.1])
+def test_a_sparse_model_stays_sparse_when_discretized(dt):
+    cell = cs.FractionalModel(
+        [[-1, 0.5], [-0.2, -1]], [1, 2], [1, 0], [0.5, 0.9], Q=[[2, 1], [1, 1]], continuous=True
+    )
+    cells = 3000 if dt < 0.1 else 300  # The longer step calls for a test of stiffness.
+
+    def pack(model):
+        each = sparse.eye_array(cells)
+        return {name: sparse.kron(each, getattr(model, name), "csr") for name in "ABCQ"}
+
+    whole = cell.with_(**pack(cell), order=np.tile(cell.order, cells))
+    sampled = whole.discretize(dt)
+    for name, expected in pack(cell.discretize(dt)).items():
+        assert sparse.issparse(getattr(sampled, name))
+        assert abs(getattr(sampled, name) - expected).max() < 1e-12
