@@ -11,7 +11,7 @@ import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,7 @@ class Misfit(DiagramError):
         self.names = [part.id for part in ast.walk(node) if isinstance(part, ast.Name)]
 
 
+@functools.lru_cache(maxsize=4096)
 def checked(text: str) -> Formula:
     """A parsed formula, which uses nothing but the allowed operators and functions."""
     formula = parse(text)
@@ -89,7 +90,53 @@ def _is_allowed(node: ast.expr) -> bool:
 
 def translate(text: str, inputs: Mapping[str, Shape], parameters: Mapping[str, Any]) -> Translation:
     """The instructions for inputs of these shapes, which lie end to end in this order."""
-    return _Translator(inputs, parameters).finish(checked(text).tree)
+    values = {
+        name: np.asarray(parameters[name], dtype=np.float64)
+        for name in sorted(checked(text).names - {"t", *inputs})
+        if name in parameters
+    }
+    indexing = _names_in_indices(text)
+    outlines = tuple(
+        (name, value.shape, value.tobytes() if name in indexing else None)
+        for name, value in values.items()
+    )
+    plan = _plan(text, tuple(inputs.items()), outlines)
+    pool = plan.pool.copy()
+    for name, start in plan.starts.items():
+        pool[start : start + values[name].size] = values[name].ravel()
+    return Translation(plan.code, pool[plan.taken], plan.registers, plan.shape)
+
+
+class _Plan(NamedTuple):
+    """A Translation for any values of the parameters, which go into `pool` at their `starts`."""
+
+    code: Indices
+    registers: int
+    shape: Shape
+    pool: Floats
+    starts: dict[str, int]
+    taken: Indices
+
+
+@functools.lru_cache(maxsize=256)
+def _plan(
+    text: str,
+    inputs: tuple[tuple[str, Shape], ...],
+    outlines: tuple[tuple[str, Shape, bytes | None], ...],
+) -> _Plan:
+    """A fit changes only the parameters' values, and those matter here only in indices."""
+    parameters = {
+        name: np.zeros(shape) if data is None else np.frombuffer(data).reshape(shape)
+        for name, shape, data in outlines
+    }
+    return _Translator(dict(inputs), parameters).finish(checked(text).tree)
+
+
+@functools.lru_cache(maxsize=4096)
+def _names_in_indices(text: str) -> frozenset[str]:
+    indices = (node.slice for node in ast.walk(parse(text).tree) if isinstance(node, ast.Subscript))
+    parts = (part for index in indices for part in ast.walk(index))
+    return frozenset(part.id for part in parts if isinstance(part, ast.Name))
 
 
 class _Translator:
@@ -98,6 +145,7 @@ class _Translator:
     def __init__(self, inputs: Mapping[str, Shape], parameters: Mapping[str, Any]) -> None:
         self.parameters = parameters
         self.constants = np.zeros(0)
+        self.starts: dict[str, int] = {}
         self.code: list[Indices] = []
         self.named: dict[str, Indices] = {"t": np.array(0)}
         self.used = 1
@@ -105,7 +153,7 @@ class _Translator:
             self.named[name] = self._reserve(shape)
         self.first_result = self.used
 
-    def finish(self, tree: ast.expr) -> Translation:
+    def finish(self, tree: ast.expr) -> _Plan:
         result = self.value(tree)
         if result.ndim > 2:
             raise Misfit(tree, "the result has more than two dimensions")
@@ -117,8 +165,9 @@ class _Translator:
         operands[operands >= self.first_result] += needed.size
         operands[fixed] = self.first_result + places
         code[-result.size :, 2] = np.arange(result.size)
-        constants = self.constants[-1 - needed]
-        return Translation(code, constants, self.used + needed.size, as_shape(result.shape))
+        code.flags.writeable = False
+        registers, shape = self.used + needed.size, as_shape(result.shape)
+        return _Plan(code, registers, shape, self.constants, self.starts, -1 - needed)
 
     def emit(self, operation: str, *operands: Indices) -> Indices:
         """An instruction for each element. Gives the registers of the results."""
@@ -150,6 +199,7 @@ class _Translator:
                 return self.constant(float(str(number)))  # As text, a huge integer becomes inf.
             case ast.Name(id=name):
                 if name not in self.named:
+                    self.starts[name] = self.constants.size
                     self.named[name] = self.constant(self.parameters[name])
                 return self.named[name]
             case ast.Subscript():

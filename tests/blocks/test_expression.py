@@ -118,3 +118,9 @@ def test_bad_formulas(formula, message):
 def test_leaving_the_domain_names_the_block():
     with pytest.raises(cs.SimulationError, match=r"b\.y became NaN at t = 1"):
         response(cs.Math("sqrt"), u=[1, -1])
+
+
+def test_one_formula_follows_the_values_and_sizes_of_its_parameters():
+    for k, i in [(2, 0), (3, 0), (3, 2), ([1, -1], 2), ([4, 5], 2)]:
+        block = cs.Expression("1 + k * u[i] + i", parameters={"k": k, "i": i})
+        assert_allclose(response(block, u=U), 1 + np.multiply(k, U[:, [i]]) + i)
