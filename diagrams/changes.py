@@ -80,10 +80,9 @@ def value_of(diagram: Diagram, key: str, outer: Mapping[str, Any]) -> Any:
 
 
 def _look_up(diagram: Diagram, key: str, outer: Mapping[str, Any]) -> Any:
-    element = _ELEMENT.fullmatch(key)
-    if element:
-        return _at_element(dense(value_of(diagram, element[1], outer)), element)[1]
     name, rest = _split(diagram, key)
+    if element := _ELEMENT.fullmatch(key):
+        return _at_element(_as_array(value_of(diagram, element[1], outer), element), element)[1]
     scope = diagram.scope(outer)
     if not rest and name in scope:
         return scope[name]
@@ -98,18 +97,27 @@ def _look_up(diagram: Diagram, key: str, outer: Mapping[str, Any]) -> Any:
         return value_of(value, rest[1:], scope)
     value = value.bind(scope)
     for field in rest[1:].split("."):
-        value = value[field] if isinstance(value, dict) else getattr(value, _declared(value, field))
+        if not isinstance(value, dict):
+            value = getattr(value, _declared(value, field))
+        elif field in value:
+            value = value[field]
+        else:
+            raise DiagramError(f"There is no '{field}' in '{key}'.{suggest(field, value)}")
     return value
 
 
 def _split(diagram: Diagram, key: str) -> tuple[str, str]:
     """The first name in a key, and the rest with its leading separator."""
+    if not isinstance(key, str):
+        raise DiagramError(f"A value is named by text, such as 'alpha' or 'kf.P0'; got {key!r}.")
     name = re.split(r"[./]", key, maxsplit=1)[0]
     rest = key[len(name) :]
     element = None if rest else _ELEMENT.fullmatch(name)
     known = (
         [*diagram.blocks, *diagram.models] if rest else [*diagram.parameters, *diagram.models, "dt"]
     )
+    if element and element[1] not in diagram.parameters and element[1] in (*known, *diagram.blocks):
+        raise _no_elements(element)
     if (element[1] if element else name) not in known and name not in diagram.blocks:
         kind = "block or model" if rest else "parameter"
         raise DiagramError(f"No {kind} '{name}' in '{diagram.name}'.{suggest(name, known)}")
@@ -154,6 +162,21 @@ def _declared(spec: Any, field: str) -> str:
     return field
 
 
+def _no_elements(element: re.Match[str]) -> DiagramError:
+    return DiagramError(
+        f"'{element[1]}' is not an array of numbers, so '{element[0]}' is nothing. Drop the index."
+    )
+
+
+def _as_array(value: Any, element: re.Match[str]) -> Any:
+    if value is None:
+        raise _no_elements(element)
+    try:
+        return dense(value)
+    except (TypeError, ValueError):
+        raise _no_elements(element) from None
+
+
 def _at_element(array: Any, element: re.Match[str]) -> tuple[tuple[int, ...], Any]:
     index = tuple(int(number) for number in element[2].split(","))
     try:
@@ -164,7 +187,7 @@ def _at_element(array: Any, element: re.Match[str]) -> tuple[tuple[int, ...], An
 
 def _with_element(written: Any, whole: Any, element: re.Match[str], value: Any) -> Any:
     """An array with one element, or one row, changed. Formulas in the others are kept."""
-    array = np.atleast_1d(dense(whole)).astype(object)
+    array = np.atleast_1d(_as_array(whole, element)).astype(object)
     if isinstance(written, list) and np.size(as_written := np.array(written, object)) == array.size:
         array = as_written.reshape(array.shape)
     array[_at_element(array, element)[0]] = value
