@@ -73,15 +73,20 @@ class _Loading:
 
 
 def _read_file(
-    path: Path, outer: Mapping[str, Any], overrides: dict[str, Any], loading: _Loading
+    path: Path,
+    outer: Mapping[str, Any],
+    overrides: dict[str, Any],
+    loading: _Loading,
+    written: str = "",
 ) -> tuple[Diagram, int]:
+    """`written` tells one set of overrides from another, as their abridged repr cannot."""
     real = path.resolve()
     if real in loading.open:
         chain = " -> ".join(file.name for file in [*loading.open, real])
         raise DiagramError(f"'{path.name}' includes itself: {chain}. Remove one inclusion.")
     if len(loading.open) > MAX_NESTING:
         raise DiagramError(f"Subsystem files are nested more than {MAX_NESTING} deep.")
-    key = real, repr(overrides)
+    key = real, written
     if key not in loading.done:
         text = read_text(path)
         loading.files.add(real)
@@ -198,7 +203,8 @@ class _Reader:
         fields = self._mapping(node, f"'{name}'", ("type", "file", "parameters"))
         given = self._mapping(fields.get("parameters"), "parameters")
         overrides = {key: self._value(value) for key, value in given.items()}
-        return _read_file(self._path(fields["file"]), scope, overrides, self.loading)
+        written = repr((self.folder, {key: value.plain() for key, value in given.items()}))
+        return _read_file(self._path(fields["file"]), scope, overrides, self.loading, written)
 
     def _add_wires(self, diagram: Diagram, wires: Node | None) -> None:
         if wires is None or wires.value is None:

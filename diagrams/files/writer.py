@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -28,6 +29,8 @@ from cascadence.solver.netlist import Pin, blame
 #: A larger array goes into a file of its own, beside the diagram.
 MAX_INLINE = 10_000
 _LINE = 84
+# JSON allows these in a text, but the reader would refuse them or take them for line breaks.
+_NOT_FOR_YAML = re.compile(r"[\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 
 
 def save(diagram: Diagram, path: FilePath) -> None:
@@ -194,7 +197,8 @@ def _json(value: Any, indent: str = "") -> str:
     if isinstance(value, float) and not math.isfinite(value):
         return f'"{value}"'  # JSON has no such numbers.
     if not isinstance(value, dict | list):
-        return json.dumps(value, ensure_ascii=False)
+        text = json.dumps(value, ensure_ascii=False)
+        return _NOT_FOR_YAML.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
     deeper = indent + "  "
     if isinstance(value, dict):
         ends, items = "{}", [f"{_json(key)}: {_json(item, deeper)}" for key, item in value.items()]

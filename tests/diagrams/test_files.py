@@ -1,3 +1,4 @@
+import contextlib
 import json
 from importlib import metadata
 from pathlib import Path
@@ -12,8 +13,10 @@ from support import assert_same_results, feed, tracking
 
 import cascadence as cs
 from cascadence.diagrams.files.schema import schema
+from cascadence.diagrams.files.syntax import parse
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "tracking.yaml"
+GALLERY_FILES = sorted((Path(__file__).parents[2] / "gallery").glob("*/*.yaml"))
 TRICKY = """\
 cascadence: 1
 parameters: {débit: 1e-3, lambda: 2}
@@ -203,3 +206,52 @@ def test_the_schema_accepts_the_example_and_catches_a_misspelling():
     document["blocks"]["kf"]["p0"] = 1
     with pytest.raises(jsonschema.ValidationError, match="p0"):
         jsonschema.validate(document, schema())
+
+
+def test_one_file_included_with_two_large_models_keeps_both(tmp_path):
+    (tmp_path / "part.yaml").write_text(
+        "cascadence: 1\nmodels: {m: {type: LinearModel, A: 0}}\n"
+        "blocks: {p: {type: Plant, model: m, x0: 1}, y: {type: Outport}}\nwires: [p.x -> y]\n"
+    )
+    blocks = {
+        name: {
+            "type": "Diagram",
+            "file": "part.yaml",
+            "parameters": {"m": {"type": "LinearModel", "A": (a * np.eye(4)).tolist()}},
+        }
+        for name, a in (("slow", 0.75), ("fast", 0.25))
+    }
+    result = load(tmp_path, json.dumps({"cascadence": 1, "blocks": blocks})).run(2)
+    assert (result["slow"][1, 0], result["fast"][1, 0]) == (0.75, 0.25)
+
+
+@pytest.mark.parametrize(
+    "key", ["cell[0]", "kf[0]", "dt[0]", "kf.model[0]", "kf.method[0]", "cell.memory[0]"]
+)
+def test_only_an_array_has_elements(key):
+    d = cs.load(EXAMPLE)
+    for use in (d.value, lambda key: d.with_({key: 2})):
+        with pytest.raises(cs.DiagramError, match="not an array of numbers"):
+            use(key)
+
+
+@pytest.mark.parametrize("suffix", ["yaml", "json"])
+def test_awkward_names_survive(tmp_path, suffix):
+    names = ["null", "~", "yes", "1e3", "010", "0x1F", "<<", "a: b", "#c", "*d", "'", '"', "😀"]
+    d = cs.Diagram('a: "b"\n\\ud83d\\ude00 \x85 \x7f \u2028 #')
+    for name in [*names, "type", "True", "{", "a b", "="]:
+        with contextlib.suppress(cs.DiagramError):  # Not every text may name a block.
+            d.add(name, cs.Constant(len(d.blocks))) >> d.add(f"{name}g", cs.Gain(2))
+    assert len(d.blocks) >= 14
+    d.save(tmp_path / f"d.{suffix}")
+    loaded = cs.load(tmp_path / f"d.{suffix}")
+    assert (loaded, loaded.name) == (d, d.name)
+
+
+@pytest.mark.parametrize("file", GALLERY_FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_the_gallerys_files_fit_the_schema_and_survive_saving(tmp_path, file):
+    validator, d = jsonschema.Draft202012Validator(schema()), cs.load(file)
+    validator.validate(parse(file.read_text("utf-8"), file.name).plain())
+    for name in ("d.yaml", "d.json"):
+        d.save(tmp_path / name)
+        assert cs.load(tmp_path / name) == d
