@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -100,7 +101,15 @@ def open_diagram(file: Path, settings: Iterable[str] = ()) -> Diagram:
     """The diagram in a file, with the changes of --set."""
     pairs = (split_setting(setting, "--set") for setting in settings)
     changes = {name: read_value(value, "--set") for name, value in pairs}
-    return load(file).with_(changes) if changes else load(file)
+    diagram = load(file).with_(changes) if changes else load(file)
+    diagram.files |= files_among(changes.values())
+    return diagram
+
+
+def files_among(values: Iterable[Any]) -> set[Path]:
+    """The files that values on the command line name, as in log.path=a.csv. They are inputs."""
+    paths = (os.path.expanduser(value) for value in values if isinstance(value, str))
+    return {Path(path).resolve() for path in paths if os.path.isfile(path)}
 
 
 def check_outputs(

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import numbers
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from cascadence.models.atomic import FilePath, extension, replacing
+from cascadence.models.spec import Spec
 from cascadence.solver.export import (
     component_dimensions,
     component_names,
@@ -32,6 +34,16 @@ def label(value: Any) -> Any:
     """A coordinate: a number or a text as it is, and anything else as text."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     return value if isinstance(value, numbers.Real | str) else repr(value)
+
+
+def _labels(values: list[Any]) -> list[Any]:
+    """Large models are shown abridged, so those that look alike get their place in the list."""
+    labels = list(map(label, values))
+    counts = Counter(labels)
+    return [
+        f"{text} #{i}" if isinstance(value, Spec) and counts[text] > 1 else text
+        for i, (value, text) in enumerate(zip(values, labels, strict=True))
+    ]
 
 
 def dataset(
@@ -71,7 +83,7 @@ def dataset(
         variables[signal] = ([*dimensions, *own, *component_dimensions(shape)], kept)
     variables["error"] = (dimensions, errors.astype(str))
     coordinates = {
-        dimension: [label(value) for value in values]
+        dimension: _labels(values)
         for dimension, values in zip(dimensions, axes.values(), strict=True)
     }
     return xr.Dataset(variables, coordinates | own, {"name": name, "seed": str(seed)})

@@ -9,6 +9,7 @@ from support import tracking
 import cascadence as cs
 from cascadence.cli import main
 from cascadence.diagrams.studies import sweep as module
+from cascadence.diagrams.studies import sweep_table
 
 MODEL = cs.FractionalModel(-0.5, 1, 2, order=0.5, Q=1, R=4)
 GRID = {"kf.P0": [1, 5, 9], "plant.model.order": [0.3, 0.7]}
@@ -95,3 +96,64 @@ def test_the_command(tmp_path, monkeypatch, out):
     else:
         written = pd.read_csv(out if "." in out else "folder/sweep.csv")[name].to_numpy()
     assert written.ravel() == pytest.approx(expected.values.ravel())
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("kf.model", [MODEL, MODEL.with_(R=9)]),
+        ("kf.P0", [1, [2.0], 3 * np.eye(1)]),
+        ("kf.update_first", [True, False]),
+        ("kf.method", ["fkf", "optimal"]),
+        ("kf.model.memory", [None, 1]),
+        ("kf.P0", [2, 2, 5]),
+    ],
+)
+def test_values_of_any_kind_are_swept_resumed_and_written(tmp_path, name, values):
+    d = tracking(MODEL)
+    expected = np.array([d.with_({name: value}).run(5, seed=1)["kf.x"] for value in values])
+    for _ in range(2):
+        table = cs.sweep(d, {name: values}, steps=5, seed=1, out=tmp_path)
+        assert_array_equal(table["kf.x"], expected)
+    sweep_table.save(table, tmp_path / "s.csv")
+    assert pd.read_csv(tmp_path / "s.csv")["kf.x"].to_numpy() == pytest.approx(expected.ravel())
+
+
+def test_large_models_that_print_alike_get_their_own_labels():
+    models = [cs.LinearModel(a * np.eye(4), np.ones((4, 1))) for a in (0.1, 0.2)]
+    table = cs.sweep(tracking(models[0].with_(R=1)), {"plant.model": models}, steps=2)
+    assert len(set(table["plant.model"].values)) == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "shown"),
+    [
+        ("--over log.path=a.csv,b.csv --out b.csv", "is an input"),
+        ("--over g.k=1,2 --set log.path=b.csv --out b.csv", "is an input"),
+        ("--over g.k=1,2 --out a.csv", "is an input"),
+        ("--over g.k --out s.csv", "NAME=VALUE"),
+        ("--over g.k=1:2 --out s.csv", "FIRST:LAST:COUNT"),
+        ("--over g.k=1:2:0 --out s.csv", "FIRST:LAST:COUNT"),
+        ("--over g.k=[1 --out s.csv", "not valid YAML"),
+        ("--over g.k=[] --out s.csv", "Give a list"),
+        ("--over g.k=1 --over g.k=2 --out s.csv", "twice"),
+        ("--over g.K=1 --out s.csv", "Did you mean 'k'"),
+        ("--over g.k=1 --out s.txt", ".csv, .nc"),
+        ("--over g.k=1 --steps -1 --out s.csv", "steps"),
+        ("--over g.k=1 --threads -1 --out s.csv", "threads"),
+        ("--over g.k=1 --keep a.csv --out s.csv", "Cannot write"),
+    ],
+)
+def test_the_command_refuses_bad_flags_and_touches_nothing(tmp_path, monkeypatch, flags, shown):
+    monkeypatch.chdir(tmp_path)
+    files = dict.fromkeys(["a.csv", "b.csv"], "u\n1\n2\n")
+    files["d.yaml"] = (
+        "cascadence: 1\nwires: [log -> g]\n"
+        "blocks: {log: {type: DataFile, path: a.csv, columns: u}, g: {type: Gain, k: 1}}\n"
+    )
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    done = CliRunner().invoke(main, ["sweep", "d.yaml", *flags.split()], catch_exceptions=False)
+    assert done.exit_code
+    assert shown in done.stderr
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files

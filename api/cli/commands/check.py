@@ -13,5 +13,5 @@ from cascadence.cli import shared
 @shared.diagram_file
 @shared.set_option
 def command(file: Path, settings: tuple[str, ...]) -> None:
-    """Validate a diagram file, and print its order of execution and the structure of its filters."""
+    """Validate a diagram file, and print its order of execution and its filters' structure."""
     click.echo(repr(shared.open_diagram(file, settings).check()))

@@ -53,10 +53,11 @@ def command(
     diagram = shared.open_diagram(file, settings)
     if out.is_dir() or not out.suffix:
         keep, out = keep or out, out / "sweep.csv"
-    shared.check_outputs([out], sweep_table.EXTENSIONS, "a sweep", diagram)
     grid = {name: _values(text) for name, text in (shared.split_setting(o, "--over") for o in over)}
     if len(grid) < len(over):
         raise click.UsageError("--over names a parameter twice. List its values in one place.")
+    diagram.files |= shared.files_among(value for values in grid.values() for value in values)
+    shared.check_outputs([out], sweep_table.EXTENSIONS, "a sweep", diagram)
     with shared.cluster(scheduler) as client:
         progress = shared.in_terminal()
         table = sweep(diagram, grid, out=keep, executor=client, progress=progress, **options)
