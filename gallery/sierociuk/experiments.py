@@ -60,6 +60,8 @@ class Experiments:
         self.coloring = exhibit.load("noise.yaml")
         self.constant = exhibit.load("constant_order.yaml")
         self.variable = exhibit.load("variable_order.yaml")
+        # Several tables need the same errors.
+        self.real_error = functools.cache(self._real_error)
 
     def noise(self, white: Any, **changes: Any) -> cs.Result:
         """The colored noise that this white sequence makes."""
@@ -87,3 +89,6 @@ class Experiments:
         impulse = self.noise(np.eye(1, 1001)[0], alpha=alpha, F=-0.4 - alpha)["noise.x"]
         variance = 1.06 * np.cumsum(impulse**2)[1:].mean()
         return self.constant.with_({"alpha": alpha, "noise_variance": variance, **changes})
+
+    def _real_error(self, alpha: float, name: str, **changes: float) -> float:
+        return mean_square(self.real(alpha, **changes), f"{name}.x")

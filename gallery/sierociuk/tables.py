@@ -21,7 +21,6 @@ from cascadence.gallery.sierociuk.printed import TABLE_8, TABLES
 
 Rows = list[dict[str, Any]]
 F_ERRORS = (0.1, 0.05, -0.05, -0.1)
-RUNS = 100
 _COLUMNS = ("noise", "FKF", "cFKF", "gain %")
 _SUBJECTS = {
     1: "fractional plant, negative noise orders",
@@ -83,8 +82,9 @@ def real_errors(lab: Experiments, number: int) -> Rows:
     """Tables 1, 2, 6 and 7."""
     rows = []
     for order, *_, printed in TABLES[number]:
-        d = lab.real(order, **(INTEGER_PLANT if number > 5 else {}))
-        fkf, cfkf = mean_square(d, "fkf.x"), mean_square(d, "cfkf.x")
+        plant = INTEGER_PLANT if number > 5 else {}
+        d = lab.real(order, **plant)
+        fkf, cfkf = (lab.real_error(order, name, **plant) for name in ("fkf", "cfkf"))
         errors = {"FKF": fkf, "cFKF": cfkf, "optimal": optimum(d)}
         row = {"order": order, "noise": float(d.parameters["noise_variance"]), **errors}
         rows.append(row | _against(printed, gain(fkf, cfkf)))
@@ -92,32 +92,25 @@ def real_errors(lab: Experiments, number: int) -> Rows:
 
 
 def real_changes(lab: Experiments, number: int) -> Rows:
-    """Tables 3 and 4. All the filters see the same noise, so few runs resolve their differences."""
-
-    def errors(d: cs.Diagram, name: str) -> Any:
-        result = d.run(runs=RUNS, record=["plant.x", f"{name}.x"])
-        return np.square(result[f"{name}.x"] - result["plant.x"])[:, 1:, 0].mean(axis=1)
-
+    """Tables 3 and 4."""
     rows = []
     for order, _, *printed in TABLES[number]:
-        d = lab.real(order)
-        baseline, right = errors(d, "fkf").mean(), errors(d, "cfkf")
+        baseline, right = lab.real_error(order, "fkf"), lab.real_error(order, "cfkf")
         for error, theirs in zip(F_ERRORS, printed, strict=True):
-            change = 100 * (right - errors(d.with_({"F_error": error}), "cfkf")) / baseline
-            ours, stderr = change.mean(), change.std(ddof=1) / np.sqrt(RUNS)
+            wrong = lab.real_error(order, "cfkf", F_error=error)
+            change = gain(baseline, wrong) - gain(baseline, right)
             rows.append(
-                {"order": order, "F error": error, "standard error": stderr}
-                | compare(theirs, ours, within=0.011 + 2 * stderr, why="another measure")
+                {"order": order, "F error": error}
+                | compare(theirs, change, within=0.011, why="another measure")
             )
     return rows
 
 
 def real_orders(lab: Experiments) -> Rows:
     """Table 5."""
-    d, rows = lab.real(0.5), []
-    fkf = mean_square(d, "fkf.x")
+    fkf, rows = lab.real_error(0.5, "fkf"), []
     for order, *_, printed in TABLES[5]:
-        cfkf = mean_square(d.with_({"filter_alpha": order}), "cfkf.x")
+        cfkf = lab.real_error(0.5, "cfkf", filter_alpha=order)
         rows.append({"order": order, "FKF": fkf, "cFKF": cfkf} | _against(printed, gain(fkf, cfkf)))
     return rows
 
@@ -155,7 +148,7 @@ def show(exhibit: Exhibit, lab: Experiments) -> dict[int, Rows]:
         )
         real[number] = with_real_error(lab, number)
         how = (
-            f"the change of the real gain in points, from {RUNS} runs"
+            "the exact change of the real gain, in points"
             if number in (3, 4)
             else "the exact mean squared estimation error"
         )

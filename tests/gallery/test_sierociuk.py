@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -10,7 +9,7 @@ import cascadence as cs
 from cascadence.gallery import sierociuk
 from cascadence.gallery.exhibit import Exhibit
 from cascadence.gallery.sierociuk import experiments, figures, tables
-from cascadence.gallery.sierociuk.experiments import INTEGER_PLANT, gain, mean_square, optimum
+from cascadence.gallery.sierociuk.experiments import INTEGER_PLANT, mean_square, optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*filter diverges")
 
@@ -51,12 +50,9 @@ def test_real_errors(lab, plant, order, expected):
 
 
 def test_real_errors_with_a_wrong_feedback(lab, monkeypatch):
-    expected, d = [2.04, 1.11, -1.28, -2.73], lab.real(-0.4)
-    right, *wrong = (mean_square(d.with_({"F_error": e}), "cfkf.x") for e in (0, *tables.F_ERRORS))
-    assert_allclose(gain(0.5554, np.array(wrong)) - gain(0.5554, right), expected, atol=0.006)
     monkeypatch.setitem(tables.TABLES, 3, [row for row in tables.TABLES[3] if row[0] == -0.4])
-    for row, value in zip(tables.with_real_error(lab, 3), expected, strict=True):
-        assert row["ours"] == pytest.approx(value, abs=4 * row["standard error"])
+    changes = [row["ours"] for row in tables.with_real_error(lab, 3)]
+    assert_allclose(changes, [2.04, 1.11, -1.28, -2.73], atol=0.006)
 
 
 def test_real_errors_with_a_wrong_order(lab):
