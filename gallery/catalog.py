@@ -8,7 +8,7 @@ import pkgutil
 from pathlib import Path
 from types import ModuleType
 
-from cascadence.gallery.exhibit import Exhibit, Item
+from cascadence.gallery.exhibit import Exhibit
 from cascadence.models.atomic import replacing
 from cascadence.models.errors import DataError, suggest
 
@@ -45,7 +45,5 @@ def reproduce(name: str, out: Path, data: Path | None = None) -> Exhibit:
                 draft.write_bytes(file.read_bytes())
     module.reproduce(exhibit)
     for file in files:
-        picture = f"{file.stem}.svg"
-        exhibit.load(file.name).draw(out / picture)
-        exhibit.items.append(Item(f"The diagram in {file.name}.", picture=picture))
+        exhibit.drawing(f"{file.stem}.svg", f"The diagram in {file.name}.", exhibit.load(file.name))
     return exhibit

@@ -63,6 +63,11 @@ class Exhibit:
         save_figure(figure, self.out / f"{name}.png")
         self.items.append(Item(caption, picture=f"{name}.png"))
 
+    def drawing(self, file: str, caption: str, diagram: cs.Diagram) -> None:
+        """Write a block diagram, in the format of the file's extension."""
+        diagram.draw(self.out / file)
+        self.items.append(Item(caption, picture=file))
+
     def table(self, name: str, caption: str, rows: Sequence[Mapping[str, Any]]) -> None:
         """Write NAME.csv, with a row for each mapping. The first column names the rows."""
         table = pd.DataFrame(list(rows))

@@ -14,7 +14,7 @@ def write_index(exhibits: Mapping[str, Exhibit], out: Path) -> Path:
     """Write index.html into the folder that holds the exhibits."""
     page = Page("The Cascadence gallery")
     if len(exhibits) > 1:
-        page.links((description(name)[0], f"#{name}") for name in exhibits)
+        page.links((description(name)[0], name) for name in exhibits)
     for name, exhibit in exhibits.items():
         title, paragraphs = description(name)
         folder = exhibit.out.relative_to(out)

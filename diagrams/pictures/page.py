@@ -44,8 +44,9 @@ class Page:
         self._body.append(f"<p{kind}>{escape(text)}</p>")
 
     def links(self, targets: Iterable[tuple[str, str]]) -> None:
-        """A list of (text, relative path or #anchor)."""
-        self._body += ("<ul>", *(f"<li>{_link(*target)}</li>" for target in targets), "</ul>")
+        """A list of (text, anchor of a heading)."""
+        items = (f"<li>{_link(text, '#' + quote(anchor))}</li>" for text, anchor in targets)
+        self._body += ("<ul>", *items, "</ul>")
 
     def picture_file(self, path: str, caption: str) -> None:
         self._picture(quote(path), caption)
@@ -75,7 +76,7 @@ class Page:
             pairs = zip(kinds, row, strict=True)
             return f"<tr>{''.join(f'<{tag}{kind}>{_cell(v)}</{tag}>' for kind, v in pairs)}</tr>"
 
-        source = f" {_link('CSV', file)}" if file else ""
+        source = f" {_link('CSV', quote(file))}" if file else ""
         self._body += (
             f"<figure><figcaption>{escape(caption)}{source}</figcaption>",
             f'<div class="scroll"><table>{line("th", header)}',
@@ -100,8 +101,8 @@ class Page:
         )
 
 
-def _link(text: str, target: str) -> str:
-    return f'<a href="{quote(target, safe="/#")}">{escape(text)}</a>'
+def _link(text: str, url: str) -> str:
+    return f'<a href="{url}">{escape(text)}</a>'
 
 
 def _data(kind: str, content: bytes) -> str:

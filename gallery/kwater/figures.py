@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import cascadence as cs
-from cascadence.gallery.exhibit import Exhibit, Item
+from cascadence.gallery.exhibit import Exhibit
 from cascadence.gallery.kwater.tables import WA, gains
 
 FILTERS = ("local", "sequential", "centralised")
@@ -15,9 +15,8 @@ def show(exhibit: Exhibit, example: cs.Diagram) -> None:
     chain = example.value("chain").with_values()
     with exhibit.figure("figure1", "Figure 1. The serial object, as found with no hint.") as ax:
         cs.plot_structure(cs.structure(chain), ax)
-    cs.SequentialFilter(chain, steady=True).expand().draw(exhibit.out / "figure2.png")
     caption = "Figure 2. The sequential filter: a link carries an estimate, an innovation or both."
-    exhibit.items.append(Item(caption, picture="figure2.png"))
+    exhibit.drawing("figure2.png", caption, cs.SequentialFilter(chain, steady=True).expand())
 
     course = gains(chain.with_values(R=1.2), WA, steps=401, dt=0.05)
     first, second = course[0, 0][-1, :, 0]
@@ -32,10 +31,13 @@ def show(exhibit: Exhibit, example: cs.Diagram) -> None:
 
     result = example.run()
     t, difference = result.t, result["sequential.x"] - result["local.x"]
+    deviation = np.sqrt(result["sequential.P"][-1].diagonal())
     for number, part, names in (4, 1, ["sequential"]), (5, 2, ["local", "sequential"]):
         caption = (
             f"Figure {number}. Sub-object {part}, with the valid W. Its first state shows only "
-            "faintly in the second, which is the one that is measured."
+            "faintly in the second, which is the one that is measured. So its error stays large: "
+            f"the filter reports a standard deviation of {deviation[2 * part - 2]:.1f}. The plant "
+            f"starts at {example.value('start'):g} and the filters at 0."
         )
         with exhibit.figure(f"figure{number}", caption, rows=2) as axes:
             for i, ax in enumerate(axes):
