@@ -66,11 +66,12 @@ def table(chain: cs.LinearModel, number: int) -> list[dict[str, Any]]:
         K = gains(model, printed.W)
         replayed = misprinted(model, K[0, 0])
         for i in range(2):
+            cross = compare(printed.cross[i], K[1, 0][i, 0], within=5e-5, why="(11b) is misprinted")
             rows.append(
                 {"entry": f"row {row}, element {i + 1}"}
                 | compare(printed.local[i], K[0, 0][i, 0], within=5e-5)
                 | {"K_ij printed": printed.cross[i], "by the misprint": replayed[i, 0]}
-                | {"K_21": K[1, 0][i, 0], "K_31": K[2, 0][i, 0]}
+                | {"K_21": K[1, 0][i, 0], "K_31": K[2, 0][i, 0], "K_ij verdict": cross["verdict"]}
                 | {"W": "valid" if np.linalg.eigvalsh(printed.W)[0] >= 0 else "indefinite"}
             )
     return rows

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import cascadence as cs
-from cascadence.gallery.exhibit import Exhibit
+from cascadence.gallery.exhibit import Exhibit, compare
 
 #: The values of the diagrams' parameter `correlation` for the two readings of "Q = 2".
 READINGS = {"2 I": 0, "2 [1 1; 1 1]": 1}
@@ -53,8 +53,16 @@ def rows(local: cs.Diagram, fusion: cs.Diagram) -> list[dict[str, Any]]:
     columns = "reported tr P", "true error", "optimum"
     return [
         {"filter": name, "printed": PRINTED.get(name), **dict(zip(columns, values, strict=True))}
+        | {"verdict": verdict(PRINTED.get(name), values[0], values[2])}
         for name, values in found.items()
     ]
+
+
+def verdict(printed: float | None, reported: float, optimum: float) -> str:
+    if printed is None:
+        return "not printed"
+    why = "below the optimum" if printed < optimum else ""
+    return str(compare(printed, reported, within=5e-5, why=why)["verdict"])
 
 
 def floor(local: cs.Diagram) -> float:

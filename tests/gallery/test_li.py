@@ -42,6 +42,7 @@ def load(name, reading=0):
 @both_readings
 def test_reported_and_true_errors(reading):
     rows = table.rows(load("local", reading), load("fusion", reading))
+    assert rows[0]["verdict"] == "differs: below the optimum"
     found = {row["filter"]: (row["reported tr P"], row["true error"]) for row in rows}
     for name, values in EXPECTED.items():
         assert_allclose(found[name], values[2 * reading :][:2], rtol=0, atol=1e-6, err_msg=name)
