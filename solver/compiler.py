@@ -34,21 +34,8 @@ _registered: weakref.WeakSet[FunctionType] = weakref.WeakSet()
 #: How many kernels this process has compiled, as opposed to loaded from the cache.
 compilations = 0
 
-_WRAPPER = """\
-def entry(table):
-    try:
-        if table[0] == {single_values}:
-            lane = 0
-            kernel({single_arguments})
-        else:
-            for lane in range(abs(table[0])):
-                kernel({arguments})
-    except Exception:
-        return 1
-    return 0
-"""
-#: In place of the number of lanes: there is one, and every array holds a single value.
-SINGLE_VALUES = -1
+# numba keeps machine code beside a source file, so each kernel gets a copy of this one.
+_WRAPPER = "def entry(table):\n    return run(table)\n"
 
 
 def cache_folder() -> Path:
@@ -121,25 +108,10 @@ def _compile(body: Any, signature: Signature, reach: Fingerprint, key: str, ours
             _registered.add(function)
 
     module = ModuleType(f"cascadence_kernel_{key}")
-    vars(module)["kernel"] = numba.njit(**options, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        body
-    )
-    loads: dict[bool, list[str]] = {False: [], True: []}
-    position = 1
-    for integer, ndim in signature:
-        for single in loads:
-            loader = f"load_{'int' if integer else 'float'}_{ndim}{'_single' * single}"
-            vars(module)[loader] = _loader(intrinsics, integer, ndim, single)
-            loads[single].append(f"{loader}(table, {position}, lane)")
-        position += 2 + ndim
-    source = _WRAPPER.format(
-        arguments=", ".join(loads[False]),
-        single_arguments=", ".join(loads[True]),
-        single_values=SINGLE_VALUES,
-    )
-    path = _store(module.__name__, source) if reach.reliable else None
-    # The source is the template above with numbers filled in; no user's text reaches it.
-    exec(compile(source, str(path or "<kernel>"), "exec"), vars(module))
+    jitted = numba.njit(**options, no_cpython_wrapper=True, no_cfunc_wrapper=True)(body)
+    vars(module)["run"] = intrinsics.lane_runner(jitted, signature)
+    path = _store(module.__name__, _WRAPPER) if reach.reliable else None
+    exec(compile(_WRAPPER, str(path or "<kernel>"), "exec"), vars(module))
     sys.modules[module.__name__] = module
 
     def build(cache: bool) -> Any:
@@ -156,11 +128,6 @@ def _compile(body: Any, signature: Signature, reach: Fingerprint, key: str, ours
             function = build(cache=False)
     compilations += not function.cache_hits
     return function
-
-
-@functools.cache
-def _loader(intrinsics: Any, integer: bool, ndim: int, single: bool) -> Any:
-    return intrinsics.argument_loader(integer, ndim, single)
 
 
 def _store(name: str, source: str) -> Path | None:

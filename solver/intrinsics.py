@@ -1,5 +1,5 @@
 # mypy: allow-untyped-decorators
-"""The compiled forms of `native`, and the loads that turn a kernel's table into its arguments."""
+"""The compiled forms of `native`, and the code that turns a kernel's table into calls."""
 
 from __future__ import annotations
 
@@ -34,30 +34,57 @@ def _array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]
     return array._getvalue()
 
 
-def argument_loader(integer: bool, ndim: int, single: bool) -> Any:
-    """Makes load(table, position, lane) for a table entry of address, lane stride and shape.
+def lane_runner(kernel: Any, signature: tuple[tuple[bool, int], ...]) -> Any:
+    """Makes run(table), which calls a jitted kernel in each lane and gives 1 if it raised.
 
-    With `single`, every extent is known to be 1, so that the kernel's loops compile away.
+    It is written in LLVM because numba takes twice as long over the same thing in Python.
     """
-    element = types.int64 if integer else types.float64
-    kind = types.Array(element, ndim, "C") if ndim else element
+    elements = [(types.int64 if integer else types.float64, ndim) for integer, ndim in signature]
+    kinds = tuple(
+        types.Array(element, ndim, "C") if ndim else element for element, ndim in elements
+    )
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        table, position, lane = arguments
-        base, stride, *shape = (
-            builder.load(builder.gep(table, [builder.add(position, _WORD(i))]))
-            for i in range(2 + ndim)
-        )
-        address = builder.add(base, builder.mul(stride, lane))
-        if ndim:
-            shape = [_WORD(1)] * ndim if single else shape
-            return _array(context, builder, kind, address, shape)
-        return builder.load(builder.inttoptr(address, context.get_value_type(kind).as_pointer()))
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        (table,), compiled = arguments, kernel.overloads[kinds]
+        failed = cgutils.alloca_once_value(builder, _WORD(0))
+        context.add_linking_libs([compiled.library])
 
-    def load(typing: Any, table: Any, position: Any, lane: Any) -> Any:
-        return kind(table, types.int64, types.int64), generate
+        def word(position: int) -> Any:
+            return builder.load(builder.gep(table, [_WORD(position)]))
 
-    return intrinsic(load)
+        def call(lane: Any, single: bool) -> Any:
+            values, position = [], 1
+            for kind, (_, ndim) in zip(kinds, signature, strict=True):
+                address = builder.add(word(position), builder.mul(word(position + 1), lane))
+                shape = [_WORD(1) if single else word(position + 2 + i) for i in range(ndim)]
+                if ndim:
+                    values.append(_array(context, builder, kind, address, shape))
+                else:
+                    pointer = context.get_value_type(kind).as_pointer()
+                    values.append(builder.load(builder.inttoptr(address, pointer)))
+                position += 2 + ndim
+            status, _ = context.call_internal_no_propagate(
+                builder, compiled.fndesc, compiled.signature, values
+            )
+            builder.store(builder.zext(status.is_error, _WORD), failed)
+            return status.is_error
+
+        lanes = word(0)
+        # With every extent known to be 1, the kernel's loops compile away.
+        only_values = builder.icmp_signed("==", lanes, _WORD(native.SINGLE_VALUES))
+        with builder.if_else(only_values) as (single, general):
+            with single:
+                call(_WORD(0), single=True)
+            with general, cgutils.for_range(builder, lanes) as loop:  # noqa: SIM117
+                with builder.if_then(call(loop.index, single=False), likely=False):
+                    loop.do_break()
+        return builder.load(failed)
+
+    def run(typing: Any, table: Any) -> Any:
+        kernel.compile(kinds)  # Not before now, since the cache may make it needless.
+        return types.int64(table), generate
+
+    return intrinsic(run)
 
 
 @intrinsic

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascadence.solver.arena import WORD, Arena
-from cascadence.solver.compiler import SINGLE_VALUES, Signature, entry_address
+from cascadence.solver.compiler import Signature, entry_address
 from cascadence.solver.kernel import Indices, Kernel
-from cascadence.solver.native import ENTRY
+from cascadence.solver.native import ENTRY, SINGLE_VALUES
 from cascadence.solver.slots import Call, Rate, Storage
 
 

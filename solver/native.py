@@ -15,6 +15,8 @@ from cascadence.solver.kernel import Indices, Matrix, Vector
 
 #: The C type of every compiled kernel: it takes its table's address and returns 0 for success.
 ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+#: In a table, in place of the number of lanes: there is one, and every array holds one value.
+SINGLE_VALUES = -1
 
 
 def call_entry(entry: int, table: int) -> int:
