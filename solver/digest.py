@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import secrets
 from typing import Any
 
 from cascadence.solver.fingerprint import Fingerprint
@@ -25,7 +26,9 @@ def digest(program: Program, code: dict[Any, str]) -> str:
     for call in program.all_calls():
         if call.kernel not in code:
             function: Any = call.kernel.function
-            code[call.kernel] = Fingerprint(function).digest
+            reach = Fingerprint(function)
+            # Code that reads an object which cannot be hashed may have changed at any time.
+            code[call.kernel] = reach.digest if reach.reliable else secrets.token_hex()
         note(code[call.kernel], call.role, call.rate)
         note(
             [(storages[slot.storage], slot.offset, slot.shape) for slot in call.arguments.values()]

@@ -125,7 +125,7 @@ def _pieces(
 
 def _write_npz(result: Result, path: Path, release: Callable[[], None]) -> None:
     header = {"format": FORMAT, "name": result.name, "seed": result.seed, "runs": result.runs}
-    header |= {"scopes": result.scopes, "warnings": result.warnings}
+    header |= {"scopes": result.scopes, "warnings": result.warnings, "held": result.held}
     with zipfile.ZipFile(path, "w") as archive:
         with archive.open(f"{_HEADER}.npy", "w") as file:
             np.save(file, np.array(json.dumps(header)))

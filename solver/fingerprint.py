@@ -45,6 +45,11 @@ class Fingerprint:
             self._note(getattr(value, "_fields", len(value)))
             for item in value:
                 self._visit(item, attributes)
+        elif isinstance(value, list | dict) and id(value) not in self._seen:
+            self._seen.add(id(value))
+            self._visit(tuple(value.items() if isinstance(value, dict) else value), attributes)
+        elif isinstance(value, type) and value.__module__.startswith("cascadence."):
+            self._note(value.__qualname__)
         elif isinstance(value, frozenset):
             self._note(sorted(map(repr, value)))
         elif isinstance(value, int | float | complex | str | bytes | np.generic | None):

@@ -9,6 +9,7 @@ from cascadence.models.errors import SimulationError
 from cascadence.solver import interval, runge_kutta
 from cascadence.solver.kernel import Indices, kernel
 from cascadence.solver.linker import Linker
+from cascadence.solver.loop import run_calls
 from cascadence.solver.native import ENTRY
 from cascadence.solver.program import Program
 from cascadence.solver.slots import Call, Slot
@@ -64,6 +65,13 @@ class LinkedSolver:
     def time(self) -> float:
         """How far the solver has got."""
         return float(self._time[0])
+
+    def evaluate(self) -> bool:
+        """Work out the derivatives at the present states, with no switching. False if that fails."""
+        self._words(self._program.flow.switching)[0] = 0
+        failed = run_calls(self._calls, 0) >= 0
+        self._linker.raised = None
+        return not failed
 
     def failure(self) -> Call | BaseException:
         """After `row` has failed: the block's call that raised, or else the error to raise."""

@@ -17,6 +17,7 @@ from cascadence.solver.native import ENTRY, call_entry
 from cascadence.solver.netlist import Pin
 from cascadence.solver.program import Program
 from cascadence.solver.slots import Call, Slot, Storage
+from cascadence.solver.step_check import step_warning
 
 
 class Machine:
@@ -108,6 +109,11 @@ class Machine:
     def alarms(self) -> list[str]:
         """The warnings that kernels have asked for so far."""
         return [text for flag, text in self.program.alarms if self.arena.rows(flag.storage).any()]
+
+    def step_warnings(self) -> list[str]:
+        """A warning if the solver's fixed step is too long for the diagram in its present state."""
+        found = self._solver and step_warning(self.program, self.arena, self._solver)
+        return [found] if found else []
 
     def _when(self) -> str:
         return f"at t = {self.tick * self.program.netlist.dt:g} (sample {self.tick})"

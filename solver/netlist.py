@@ -73,6 +73,10 @@ def find_signal(name: str, known: Iterable[str]) -> str:
     ports = [signal for signal in known if signal.rpartition(".")[0] == name]
     if len(ports) == 1:
         return ports[0]
+    # The spaces in "rmse(a, b)" make no difference.
+    spaced = [signal for signal in known if signal.replace(" ", "") == name.replace(" ", "")]
+    if len(spaced) == 1 and name.endswith(")"):
+        return spaced[0]
     if ports:
         raise DiagramError(f"'{name}' has several signals. Name one of: {', '.join(ports)}.")
     raise DiagramError(f"No signal '{name}'.{suggest(name, known)}")

@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cascadence.models.arrays import Floats
 from cascadence.models.atomic import FilePath, refuse_overwriting
 from cascadence.models.errors import DiagramError, counted
@@ -44,6 +47,7 @@ class Result(Mapping[str, Floats]):
         scopes: Iterable[str] = (),
         warnings: Iterable[str] = (),
         files: Iterable[Path] = (),
+        held: Mapping[str, Iterable[int]] | None = None,
         release: Callable[[], None] = _nothing,
     ) -> None:
         self.t = t
@@ -54,6 +58,8 @@ class Result(Mapping[str, Floats]):
         self.warnings = tuple(warnings)
         #: The files that it was computed from, which `save` will not overwrite.
         self.files = frozenset(files)
+        #: For each signal that is slower than the rows: its period and offset, and the ticks per row.
+        self.held = {name: tuple(rate) for name, rate in (held or {}).items()}
         # Frees the memory that reading a streamed result has taken.
         self._release = release
         self._signals = dict(signals)
@@ -69,6 +75,12 @@ class Result(Mapping[str, Floats]):
             )
         except DiagramError as error:
             raise UnknownSignal(error.message) from None
+
+    def fresh(self, name: str) -> NDArray[np.bool_]:
+        """For each row, whether the signal was computed there, and not held from an earlier time."""
+        period, offset, every = self.held.get(select(name, self._signals).signal, (1, 0, 1))
+        since = every * np.arange(len(self.t)) - offset
+        return np.asarray((since >= 0) & (since % period == 0))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._signals)
@@ -104,7 +116,9 @@ class Result(Mapping[str, Floats]):
             notes.insert(0, f"And {counted(len(self) - _MAX_SHOWN, 'more signal')}.")
         return table(self._heading(), rows, heads, notes)
 
-    def plot(self, *names: str, ax: Axes | None = None, out: FilePath | None = None) -> Axes:
+    def plot(
+        self, *names: str | list[str], ax: Axes | None = None, out: FilePath | None = None
+    ) -> Axes:
         """Plot signals against time, and save the picture if `out` is given.
 
         Without names it plots the Scopes, or else every vector signal. An ensemble is shown as its
@@ -112,7 +126,10 @@ class Result(Mapping[str, Floats]):
         """
         from cascadence.solver.plotting import plot_signals, save_figure
 
-        ax = plot_signals(self, names, ax)
+        listed = [
+            n for given in names for n in (given if isinstance(given, list | tuple) else [given])
+        ]
+        ax = plot_signals(self, listed, ax)
         if out is not None:
             refuse_overwriting(out, self.files)
             save_figure(ax, out)

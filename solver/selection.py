@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import reprlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -40,6 +41,8 @@ class Selection(NamedTuple):
 
 def select(name: str, known: Iterable[str]) -> Selection:
     """Find a signal, or a part of one, among the known names."""
+    if not isinstance(name, str):
+        raise DiagramError(f"A signal is named by text, such as 'kf.x'; got {reprlib.repr(name)}.")
     stem, _, index = name.removesuffix("]").rpartition("[")
     matches = [match for part in index.split(",") if (match := _PART.fullmatch(part))]
     is_part = name.endswith("]") and stem and len(matches) == index.count(",") + 1

@@ -7,6 +7,7 @@ from cascadence.solver.ensemble.statistics import merge
 from cascadence.solver.ensemble.worker import Outcome
 from cascadence.solver.program import Program
 from cascadence.solver.result import Result
+from cascadence.solver.slots import Rate
 from cascadence.solver.tape import Tape
 
 
@@ -61,5 +62,10 @@ class Collector:
             scopes=[name for name in netlist.scopes if name in signals],
             warnings=list(self.alarms),
             files=netlist.files,
+            held={
+                name: (*rate, program.options.every)
+                for name in program.recorded
+                if (rate := program.rates[netlist.signals[name].block]) != Rate()
+            },
             release=self.tape.release,
         )

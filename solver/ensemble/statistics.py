@@ -61,7 +61,9 @@ class Statistic:
             raise DiagramError(
                 f"'{text}' is no statistic. Write mean(a), variance(a) or rmse(a, b)."
             )
-        return cls(text, form[1], tuple(select(name, known) for name in names))
+        return cls(
+            f"{form[1]}({', '.join(names)})", form[1], tuple(select(name, known) for name in names)
+        )
 
     def positions(self, slots: Mapping[str, Slot]) -> list[Indices]:
         """Where the chosen elements are in each operand."""

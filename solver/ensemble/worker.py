@@ -82,6 +82,8 @@ class Worker:
             try:
                 machine.start(self._seed, first)
                 self._run(machine, tape, cancelled, advanced)
+                if not first and machine.tick > 1:
+                    outcome.alarms += machine.step_warnings()
             except (SimulationError, KeyboardInterrupt) as failure:
                 outcome.failure = failure
             outcome.reached.append((batch, machine.tick))

@@ -87,6 +87,8 @@ def test_statistics_equal_those_of_the_kept_runs():
     for name, values in zip(STATISTICS, expected, strict=True):
         assert_allclose(result[name], values, rtol=1e-11, atol=1e-14, strict=True)
     assert_array_equal(result.t, np.arange(0, 30, 4))
+    assert result["rmse(plant.x,kf.x)"] is result["rmse(plant.x, kf.x)"]
+    assert kept.t[kept.fresh("slow.x")].tolist() == [4, 16, 28]
 
 
 @pytest.fixture(scope="module")
