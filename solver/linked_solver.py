@@ -67,7 +67,7 @@ class LinkedSolver:
         return float(self._time[0])
 
     def evaluate(self) -> bool:
-        """Work out the derivatives at the present states, with no switching. False if that fails."""
+        """Work out the derivatives at the present states, with no switching. False on failure."""
         self._words(self._program.flow.switching)[0] = 0
         failed = run_calls(self._calls, 0) >= 0
         self._linker.raised = None

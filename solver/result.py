@@ -58,7 +58,7 @@ class Result(Mapping[str, Floats]):
         self.warnings = tuple(warnings)
         #: The files that it was computed from, which `save` will not overwrite.
         self.files = frozenset(files)
-        #: For each signal that is slower than the rows: its period and offset, and the ticks per row.
+        #: For each signal with a sample time: its period and offset, and the ticks per row.
         self.held = {name: tuple(rate) for name, rate in (held or {}).items()}
         # Frees the memory that reading a streamed result has taken.
         self._release = release
@@ -77,7 +77,7 @@ class Result(Mapping[str, Floats]):
             raise UnknownSignal(error.message) from None
 
     def fresh(self, name: str) -> NDArray[np.bool_]:
-        """For each row, whether the signal was computed there, and not held from an earlier time."""
+        """For each row, whether the signal was computed there, and not held from before."""
         period, offset, every = self.held.get(select(name, self._signals).signal, (1, 0, 1))
         since = every * np.arange(len(self.t)) - offset
         return np.asarray((since >= 0) & (since % period == 0))
