@@ -104,7 +104,7 @@ def client(tmp_path_factory):
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
     }
     folder = tmp_path_factory.mktemp("dask")
     with (
@@ -194,6 +194,7 @@ def test_a_streamed_run_is_the_run_in_memory(tmp_path, monkeypatch, suffix, runs
 
 @pytest.mark.parametrize("runs", [None, 2])
 def test_ctrl_c_keeps_what_was_computed(tmp_path, runs):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     d = tracking(MODEL)
     options = {"runs": runs, "seed": 1, "every": 1000, "record": ["kf.x"]}
     first = d.run(1, **options)

@@ -242,7 +242,7 @@ def test_a_finite_escape_time_is_an_error(solver):
     x, square = d.add("x", cs.Integrator(1)), d.add("square", cs.Product())
     d.connect(x, square.u1, square.u2)
     square >> x
-    assert d.run(4, solver=solver)["x"][-1, 0] == pytest.approx(10, rel=0.15)
+    assert d.run(4, solver=solver, substeps=4)["x"][-1, 0] == pytest.approx(10, rel=0.01)
     with pytest.raises(cs.SimulationError, match=r"overflowed|gave up at t = (1|0\.9999).*'x'"):
         d.run(20, solver=solver)
 
