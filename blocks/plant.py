@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from cascadence.blocks.arithmetic import combine
 from cascadence.blocks.dynamics import Dynamics, ModelBlock, varying_in_continuous_time
 from cascadence.blocks.noise import RandomBlock, add_noise, add_scaled
 from cascadence.blocks.plant_continuous import build_continuous
 from cascadence.models.arrays import Array, as_covariance, as_vector
+from cascadence.models.errors import DiagramError
+from cascadence.models.fractional import FractionalModel
+from cascadence.models.grunwald import memory_weights
 from cascadence.models.spec import param
 from cascadence.models.state_space import StateSpaceModel
 from cascadence.solver import linalg
@@ -41,6 +45,19 @@ def add_memory(b: Builder, model: StateSpaceModel, previous: Slot, upcoming: Slo
     # The weight of lag 1 is this sample's order, which was not known when x[k] was begun.
     b.call(add_scaled, deviation=dynamics.order, u=previous, y=upcoming)
     return b.constant(model.A)
+
+
+def add_constant_past(b: Builder, model: FractionalModel) -> None:
+    """The memory holds the change since the start. The start itself counts at every lag."""
+    if "order" in b:
+        raise DiagramError(
+            "A model with caputo=True cannot take its order from a signal. Set caputo=False.",
+            at="order",
+        )
+    # The weights of all lags add up to 1, and that of lag 1 is the order.
+    total = memory_weights(model.order, model.memory).sum(axis=1) if model.memory else 1.0
+    b.call(add_scaled, deviation=total - model.order, u=b["start"], y=b["upcoming"])
+    b.call(combine, a=1.0, u1=b["x"], c=-1.0, u2=b["start"], y=b["change"])
 
 
 class Plant(ModelBlock, RandomBlock):
@@ -77,13 +94,19 @@ class Plant(ModelBlock, RandomBlock):
             return
         upcoming = b.state("upcoming", self.x0)
         add_noise(b, "x0", self.P0, upcoming, self.stream, once=True)
-        A = add_memory(b, model, b["x"], upcoming)
+        caputo = isinstance(model, FractionalModel) and model.caputo
+        if caputo:
+            b.call_at_start(linalg.assign, u=upcoming, y=b.state("start", self.x0))
+            b.state("change", np.zeros(model.n_states))
+        A = add_memory(b, model, b["change" if caputo else "x"], upcoming)
         b.call(observe, C=model.C)
         if model.D.any():
             b.call(linalg.multiply_add, A=model.D)
         add_noise(b, "v", model.R, b["y"], self.stream)
 
         b.call(advance, A=A, B=model.B, u=b["u"] if "u" in b else np.zeros(0))
+        if isinstance(model, FractionalModel) and caputo:
+            add_constant_past(b, model)
         add_noise(b, "w", model.Q, upcoming, self.stream)
         if "w" in b:
             b.call(linalg.accumulate, u=b["w"], y=upcoming)

@@ -98,8 +98,8 @@ class StateSpace(LinearBlock):
     B: Array = param("Input matrix, n x m.")
     C: Array | None = param("Output matrix, p x n. Default: every state.", None)
     D: Array | None = param("Feedthrough, p x m. Default: none.", None)
-    x0: Array = param("Initial state.", 0.0)
-    continuous: bool = param("Continuous time.", True)
+    x0: Array = param("Initial state.", 0.0, keyword=True)
+    continuous: bool = param("Continuous time.", True, keyword=True)
 
     @cached_property
     def model(self) -> LinearModel:
@@ -134,7 +134,7 @@ class TransferFunction(LinearBlock):
 
     num: Array = param("Coefficients of the numerator, highest power first.")
     den: Array = param("Coefficients of the denominator, highest power first.")
-    continuous: bool = param("In s, not in z.", True)
+    continuous: bool = param("In s, not in z.", True, keyword=True)
 
     def validate(self) -> None:
         for name in ("num", "den"):

@@ -55,6 +55,7 @@ def augment(
         R=dense(model.R),
         order=np.concatenate([own_order, order]),
         memory=memory,
+        caputo=getattr(model, "caputo", False) and bool(order.min() > 0),
         continuous=model.continuous,
         dt=model.dt,
     )

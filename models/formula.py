@@ -56,6 +56,7 @@ OPERATORS: dict[type[ast.AST], np.ufunc] = {
 }
 # A name that is not the tail of a number such as 1e-3 or 2.e5.
 _NAME = re.compile(r"(?<![\w.])[^\W\d][\w\u0300-\u036f]*")
+_ROW = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?(?:\s+[-+]?[\d.]+(?:[eE][-+]?\d+)?)+")
 _KEYWORDS = {"and", "or", "not", "if", "else"}
 
 
@@ -128,6 +129,11 @@ def parse(text: str) -> Formula:
             "Split it into named parameters."
         )
     text = text.strip()
+    if _ROW.fullmatch(text):
+        raise DiagramError(
+            f"'{text[:80]}' looks like a row without commas. Write [1, -2] for two numbers, or "
+            "1 - 2 for their difference."
+        )
     spelled: dict[str, str] = {}
 
     def disguise(match: re.Match[str]) -> str:

@@ -25,11 +25,17 @@ class FractionalModel(StateSpaceModel):
     memory: Count | None = param(
         "How many past samples count. Leave out to keep them all.", None, keyword=True
     )
+    caputo: bool = param(
+        "For a discrete model: the state was x0 at all times before 0, as Caputo's derivative "
+        "assumes, and not zero. `discretize` sets it.",
+        False,
+        keyword=True,
+    )
 
     def validate(self) -> None:
         super().validate()
         self.normalize(order=as_vector(self.order, self.n_states, "order"))
-        if self.continuous and self.order.min() <= 0:
+        if (self.continuous or self.caputo) and self.order.min() <= 0:
             raise ModelError(
                 f"A Caputo derivative needs an order above 0, not {self.order.min():g}.", at="order"
             )
@@ -38,8 +44,7 @@ class FractionalModel(StateSpaceModel):
         """The explicit Grünwald form, Δ^order x[k+1] = dt^order (A x + B u + w)[k].
 
         The noises are held over a step, with the covariances Q / dt and R / dt. The error is of
-        first order in dt. Caputo's initial value is the state at all times before 0, whereas a
-        discrete model's past is zero unless its block is given a `prehistory`.
+        first order in dt. The result keeps Caputo's initial condition (`caputo=True`).
         It warns if the model is stable but too stiff for this form.
         """
         if not self.continuous:
@@ -72,6 +77,7 @@ class FractionalModel(StateSpaceModel):
             Q=self.Q * scale * scale.T / dt,
             R=self.R / dt,
             continuous=False,
+            caputo=True,
             dt=dt,
         )
 

@@ -245,9 +245,7 @@ class Spec:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
-        return core_schema.no_info_plain_validator_function(
-            cls.coerce, json_schema_input_schema=core_schema.dict_schema()
-        )
+        return core_schema.no_info_plain_validator_function(cls.coerce)
 
 
 def names_in(value: Any) -> set[str]:

@@ -90,7 +90,7 @@ class StateSpaceModel(Model, abstract=True):
             C=C,
             D=_feedthrough(self.D, p, m),
             Q=as_covariance(Q, n, "Q", sparse=sparse),
-            R=as_covariance(R, p, "R", sparse=sparse and p == n),
+            R=as_covariance(R, p, "R", sparse=sparse and (p == n or p > 1000)),
         )
 
     def discretize(self, dt: float) -> StateSpaceModel:
@@ -121,6 +121,8 @@ class StateSpaceModel(Model, abstract=True):
             from cascadence.models.linear import LinearModel
 
             value = LinearModel.from_system(value)
+        if isinstance(value, Model) and not isinstance(value, StateSpaceModel):
+            value = getattr(value, "model", value)  # A Reduction stands for its reduced model.
         if not isinstance(value, cls):
             kind = "LinearModel or a FractionalModel" if cls.is_abstract() else cls.__name__
             raise ValueError(f"must be a {kind}")

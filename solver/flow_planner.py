@@ -188,7 +188,7 @@ def _substeps(program: Program) -> int:
             raise DiagramError(
                 f"'{path}' has a pole of {speeds[path]:.3g} rad/s, too fast for {options.solver} "
                 f"with steps of {dt / substeps:g} s: the run would blow up. Use solver='radau', "
-                f"or solver='rk4' with substeps={enough}, or give the block a sample_time.",
+                f"or solver='rk4' with substeps={enough}, or give a plant a sample_time.",
                 at=path,
             )
     return substeps

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from inspect import CO_VARARGS
 from typing import Any
 
 import llvmlite.binding
@@ -44,8 +45,15 @@ def lane_runner(kernel: Any, signature: tuple[tuple[bool, int], ...]) -> Any:
         types.Array(element, ndim, "C") if ndim else element for element, ndim in elements
     )
 
+    # A kernel that takes *arguments gets them as one tuple.
+    named = kernel.py_func.__code__.co_argcount
+    rest = (
+        [types.StarArgTuple(kinds[named:])] if kernel.py_func.__code__.co_flags & CO_VARARGS else []
+    )
+    folded = (*kinds[:named], *rest)
+
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        (table,), compiled = arguments, kernel.overloads[kinds]
+        (table,), compiled = arguments, kernel.overloads[folded]
         failed = cgutils.alloca_once_value(builder, _WORD(0))
         context.add_linking_libs([compiled.library])
 
@@ -63,6 +71,7 @@ def lane_runner(kernel: Any, signature: tuple[tuple[bool, int], ...]) -> Any:
                     pointer = context.get_value_type(kind).as_pointer()
                     values.append(builder.load(builder.inttoptr(address, pointer)))
                 position += 2 + ndim
+            values[named:] = [context.make_tuple(builder, kind, values[named:]) for kind in rest]
             status, _ = context.call_internal_no_propagate(
                 builder, compiled.fndesc, compiled.signature, values
             )
@@ -81,7 +90,7 @@ def lane_runner(kernel: Any, signature: tuple[tuple[bool, int], ...]) -> Any:
         return builder.load(failed)
 
     def run(typing: Any, table: Any) -> Any:
-        kernel.compile(kinds)  # Not before now, since the cache may make it needless.
+        kernel.compile(folded)  # Not before now, since the cache may make it needless.
         return types.int64(table), generate
 
     return intrinsic(run)

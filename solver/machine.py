@@ -175,7 +175,7 @@ class Machine:
         ]
         remedy = (
             f"{' or '.join(gaps)} can have missing values, and only a filter's y takes those. "
-            "Fill the gaps first."
+            "Fill the gaps first: a DataFile takes fill='hold', 'linear' or a number."
             if gaps
             else "Look for an overflow inside the block, 0/0, or a function outside its domain."
             + stiff

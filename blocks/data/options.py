@@ -49,7 +49,7 @@ TimeUnit: TypeAlias = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 Markers: TypeAlias = str | float | list[str | float]
 # Absolute at once, so that a later change of folder does not change the data.
 DataPath: TypeAlias = Annotated[
-    Path, AfterValidator(lambda path: Path(os.path.expanduser(path)).absolute())
+    Path, AfterValidator(lambda path: Path(os.path.expanduser(path)).resolve())
 ]
 
 

@@ -34,7 +34,7 @@ def discrete_model(b: Builder, model: StateSpaceModel) -> StateSpaceModel:
 
 def has_constant_past(model: StateSpaceModel) -> bool:
     """A Caputo derivative is the Grünwald derivative of a state with a constant past."""
-    return model.continuous and isinstance(model, FractionalModel)
+    return isinstance(model, FractionalModel) and (model.continuous or model.caputo)
 
 
 def plus(b: Builder, base: Slot, extra: Slot | None, sign: float = 1.0) -> Slot:

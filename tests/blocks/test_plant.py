@@ -71,3 +71,17 @@ def test_a_huge_sparse_model_is_refused_where_it_would_be_made_dense(use):
     model = cs.LinearModel(-sparse.eye_array(n), np.ones(n), np.ones(n), R=1, continuous=True)
     with pytest.raises(cs.ModelError, match=r"100000x100000 matrix .* 74\.5 GiB\. Reduce"):
         use(model)
+
+
+def test_a_discretized_model_keeps_caputos_initial_condition():
+    model = cs.FractionalModel(-1, order=0.5, continuous=True)
+    for dt in (0.01, 0.001):
+        x = response(cs.Plant(model.discretize(dt), x0=2), round(1 / dt) + 1, dt=dt)[-1, 0]
+        assert abs(x - 2 * special.erfcx(1)) < dt
+
+
+@pytest.mark.parametrize("memory", [None, 6])
+def test_a_filter_shares_a_plants_constant_past(memory):
+    model = cs.FractionalModel(-0.3, order=0.6, R=1, memory=memory, caputo=True)
+    x = response(cs.Plant(model.with_(R=0), x0=3), 40)
+    assert_allclose(feed(cs.LocalKF(model, x0=3, P0=0), y=x).run()["b.x_prior"], x, atol=1e-9)

@@ -49,3 +49,14 @@ def test_a_bad_model_is_refused(arguments, message):
 def test_a_computed_singular_covariance_is_accepted():
     root = np.random.default_rng(0).normal(size=(20, 2)) * np.logspace(-8, 3, 20)[:, None]
     assert np.linalg.matrix_rank(cs.LinearModel(np.eye(20), Q=root @ root.T).Q) == 2
+
+
+def test_a_row_without_commas_is_not_read_as_a_difference():
+    with pytest.raises(cs.DiagramError, match="without commas"):
+        cs.Constant(["1 -2"])
+    assert cs.Constant(["1 - 2"]).value == -1
+
+
+def test_a_reduction_stands_for_its_model():
+    small = cs.reduce(cs.LinearModel(np.diag([0.5, 0.1]), [1, 0.1], [1, 1]), 1)
+    assert cs.Plant(small).model == small.model
