@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 
 from cascadence.diagrams.flatten import flatten
+from cascadence.diagrams.sampling_checks import check_sampling
 from cascadence.diagrams.validation import cascade_graph, describe
 from cascadence.models.errors import counted
 from cascadence.solver.planner import plan
@@ -27,7 +28,9 @@ def prepare(diagram: Diagram, *, prune: bool = False, **options: Any) -> Program
     chosen = diagram.run_options.overridden(**options).bind(diagram.scope())
     netlist = flatten(diagram)
     cascade_graph(netlist)
-    return plan(netlist, chosen, prune=prune)
+    program = plan(netlist, chosen, prune=prune)
+    check_sampling(program)
+    return program
 
 
 @dataclass(frozen=True, repr=False)

@@ -17,12 +17,13 @@ import networkx as nx
 from cascadence.blocks.boundary import Inport, Outport
 from cascadence.diagrams import changes as changing
 from cascadence.diagrams.check import Summary, prepare
+from cascadence.diagrams.equality import same_content
 from cascadence.diagrams.flatten import doubly_driven
-from cascadence.diagrams.handles import End, Node, Port
-from cascadence.diagrams.scope import as_definition, evaluate_scope, is_defined
+from cascadence.diagrams.handles import End, Node, Port, choose_port
+from cascadence.diagrams.scope import as_definition, bound_if_possible, evaluate_scope
 from cascadence.models.atomic import FilePath
 from cascadence.models.errors import CascadenceError, DiagramError, suggest
-from cascadence.models.spec import Spec, same
+from cascadence.models.spec import Spec, names_in, resolve
 from cascadence.solver import runner
 from cascadence.solver.block import Block
 from cascadence.solver.netlist import Pin, blame
@@ -48,12 +49,13 @@ class Diagram:
     """
 
     is_bound = True
-    _dt: float
+    #: dt as it was written: a number, or a formula over the parameters.
+    given_dt: float | str
 
     def __init__(
         self,
         name: str = "diagram",
-        dt: float = 1.0,
+        dt: float | str = 1.0,
         *,
         parameters: Mapping[str, Any] | None = None,
         models: Mapping[str, Any] | None = None,
@@ -81,13 +83,13 @@ class Diagram:
     @property
     def dt(self) -> float:
         """Seconds between samples."""
-        return self._dt
+        given = self.given_dt
+        return _positive_dt(resolve(given, self.scope())) if isinstance(given, str) else given
 
     @dt.setter
-    def dt(self, value: float) -> None:
-        if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-            raise DiagramError(f"dt must be a positive number; got {value!r}.", at="dt")
-        self._dt = float(value)
+    def dt(self, value: float | str) -> None:
+        varies = isinstance(value, str) and names_in(value)
+        self.given_dt = value if varies else _positive_dt(resolve(value, {}))
 
     @property
     def parameters(self) -> Mapping[str, Any]:
@@ -311,27 +313,10 @@ class Diagram:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Diagram):
             return NotImplemented
-        return (self.name, self.dt) == (other.name, other.dt) and self._same_as(other, {}, {})
-
-    def _same_as(self, other: Diagram, outer: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
-        """Compared by value: whether a model has a name makes no difference."""
-        scopes = self.scope(outer, partial=True), other.scope(theirs, partial=True)
-
-        def same_member(a: Block | Diagram, b: Block | Diagram) -> bool:
-            if isinstance(a, Diagram) or isinstance(b, Diagram):
-                return isinstance(a, Diagram) and isinstance(b, Diagram) and a._same_as(b, *scopes)
-            return _bound_if_possible(a, scopes[0]) == _bound_if_possible(b, scopes[1])
-
-        return (
-            same(dict(self.parameters), dict(other.parameters))
-            and self.run_options == other.run_options
-            and set(self.wires) == set(other.wires)
-            and self._blocks.keys() == other._blocks.keys()
-            and all(same_member(block, other._blocks[name]) for name, block in self._blocks.items())
-        )
+        return (self.name, self.dt) == (other.name, other.dt) and same_content(self, other, {}, {})
 
     def __repr__(self) -> str:
-        return f"<Diagram '{self.name}': {len(self._blocks)} blocks, dt={self.dt:g}>"
+        return f"<Diagram '{self.name}': {len(self._blocks)} blocks, dt={self.given_dt}>"
 
     def _place(self, name: str, block: Block | Diagram) -> None:
         if isinstance(block, type) and issubclass(block, Block):
@@ -357,7 +342,7 @@ class Diagram:
         if self._scope is None:
             self._scope = self.scope(partial=True)
         try:
-            return _bound_if_possible(block, self._scope)
+            return bound_if_possible(block, self._scope)
         except CascadenceError as error:
             raise blame(error, name) from None
 
@@ -373,24 +358,10 @@ class Diagram:
         member = self.resolved(str(self[name]))
         if not member.is_bound:  # Its ports depend on an outer diagram; flattening checks them.
             return Pin(name, port or ("u" if kind == "input" else "y"))
-        ports = member.input_ports if kind == "input" else member.output_ports
-        if port in ports:
-            return Pin(name, port)
-        if port or not ports:
-            opposite = member.output_ports if kind == "input" else member.input_ports
-            hint = (
-                " A wire runs from an output to an input." if port in opposite or not ports else ""
-            )
-            named = f" '{port}'" if port else ""
-            raise DiagramError(
-                f"'{name}' has no {kind}{named}.{hint}{suggest(port, ports)}", at=name
-            )
-        main = [key for key, p in ports.items() if not getattr(p, "optional", False)] or list(ports)
-        if len(main) > 1:
-            choices = ", ".join(f"{name}.{key}" for key in main[:12])
-            raise DiagramError(f"'{name}' has several {kind}s. Name one of: {choices}.", at=name)
-        return Pin(name, main[0])
+        return Pin(name, choose_port(name, member, port, kind))
 
 
-def _bound_if_possible(block: Block, scope: Mapping[str, Any]) -> Block:
-    return block.bind(scope) if is_defined(block.free_names, scope) else block
+def _positive_dt(value: object) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise DiagramError(f"dt must be a positive number; got {value!r}.", at="dt")
+    return float(value)

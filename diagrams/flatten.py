@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from cascadence.blocks.boundary import Inport, Outport
 from cascadence.diagrams.subsystem import Subsystem
-from cascadence.models.errors import AlgebraicLoopError, CascadenceError, DiagramError, suggest
+from cascadence.models.errors import (
+    AlgebraicLoopError,
+    CascadenceError,
+    DiagramError,
+    suggest,
+    warn,
+)
 from cascadence.solver.block import Block
 from cascadence.solver.garbage import collector_paused
 from cascadence.solver.netlist import Netlist, Pin, blame
@@ -95,6 +102,13 @@ class _Flattener:
     ) -> tuple[Diagram | None, dict[str, float]]:
         """The diagram inside a member, if there is one, and the timing that its blocks inherit."""
         if not isinstance(member, Block):
+            own, dt = member.given_dt, self.netlist.dt
+            if isinstance(own, float) and own != 1.0 and not math.isclose(own, dt):
+                warn(
+                    f"The subsystem '{member.name}' has dt = {own:g}, but runs at the outer "
+                    f"diagram's dt = {dt:g}. Give its sampled blocks a sample_time and leave its "
+                    "dt out, or make the two equal."
+                )
             return member, timing
         if not isinstance(member, Subsystem):
             return None, timing

@@ -79,3 +79,20 @@ class Node(_Wirable):
 
     def __repr__(self) -> str:
         return f"<block {self._block}: {self.block!r}>"
+
+
+def choose_port(name: str, member: Block | Diagram, port: str, kind: str) -> str:
+    """The "input" or "output" of this name, or without a name the only one."""
+    ports = member.input_ports if kind == "input" else member.output_ports
+    if port in ports:
+        return port
+    if port or not ports:
+        opposite = member.output_ports if kind == "input" else member.input_ports
+        hint = " A wire runs from an output to an input." if port in opposite or not ports else ""
+        named = f" '{port}'" if port else ""
+        raise DiagramError(f"'{name}' has no {kind}{named}.{hint}{suggest(port, ports)}", at=name)
+    main = [key for key, p in ports.items() if not getattr(p, "optional", False)] or list(ports)
+    if len(main) > 1:
+        choices = ", ".join(f"{name}.{key}" for key in main[:12])
+        raise DiagramError(f"'{name}' has several {kind}s. Name one of: {choices}.", at=name)
+    return main[0]

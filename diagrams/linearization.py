@@ -75,6 +75,7 @@ def linearize(
                 "sample_time, or put a TransferFunction that approximates it in its place."
             )
 
+    _check_instant(affected, tick, netlist.dt)
     machine = _operating_point(program, tick, inports, at or {})
     given = [program.signals[pin].storage for pin in nudges]
     seen = [program.recorded[name].storage for name in measured]
@@ -125,6 +126,23 @@ def _affected(program: Program, nudges: list[Pin]) -> list[Call]:
     sources += (state.x.storage for state in program.flow.states)
     reached = downstream(calls + couplings(program), sources) if sources else set(calls)
     return [call for call in calls if call in reached and call.block not in program.netlist.inputs]
+
+
+def _check_instant(affected: list[Call], tick: int, dt: float) -> None:
+    """Sampled blocks are linearized over one regular period, which has to begin at `tick`."""
+    sampled = [call for call in affected if call.role == "sample"]
+    period = math.lcm(*(call.rate.period for call in sampled))
+    if tick % period:
+        raise DiagramError(
+            f"time must be a multiple of the sample times' period, {period * dt:g} s."
+        )
+    for call in sampled:
+        if "sample" in call.kernel.arguments and tick <= call.rate.offset:
+            raise DiagramError(
+                f"'{call.block}' starts from its initial value at its first sample, which has no "
+                "dynamics. Give a later time, by which a filter's gain has settled.",
+                at=call.block,
+            )
 
 
 def _operating_point(

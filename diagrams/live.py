@@ -212,7 +212,8 @@ class Simulation:
         for name in self._inputs:
             if name not in given:
                 raise DataError(
-                    f"step needs a value for '{name}'. Give None if it was not measured.", at=name
+                    f"step needs a value for '{name}'. A filter's y takes None for no measurement.",
+                    at=name,
                 )
 
     def _refuse_step(self) -> NoReturn:

@@ -12,6 +12,7 @@ from cascadence.models.formula import CONSTANTS
 from cascadence.models.linear import LinearModel
 from cascadence.models.spec import Spec, names_in, resolve, snapshot
 from cascadence.models.systems import is_system
+from cascadence.solver.block import Block
 
 
 def as_definition(value: Any) -> Any:
@@ -72,3 +73,7 @@ def _in_definition(error: CascadenceError, name: str) -> CascadenceError:
     error.message = f"In '{name}': {error.message}"
     error.at = f"{name}.{error.at}" if error.at else name
     return error
+
+
+def bound_if_possible(block: Block, scope: Mapping[str, Any]) -> Block:
+    return block.bind(scope) if is_defined(block.free_names, scope) else block

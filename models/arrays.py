@@ -142,8 +142,25 @@ def _check_covariance(matrix: Any, name: str) -> None:
     rounding = 1e-13 * variances.max(initial=0.0) if coupled.size else 0.0
     if (variances < -rounding).any():
         raise ModelError(f"{refusal} it has the variance {variances.min():.6g}.", at=name)
-    if not coupled.size:
-        return
+    for group in _independent_groups(matrix, coupled):
+        _check_correlations(matrix, group, rounding, refusal, name)
+
+
+def _independent_groups(matrix: Any, coupled: Any) -> list[Any]:
+    """The coupled states, in groups with no covariance between them if there are many."""
+    if coupled.size <= 200:
+        return [coupled] if coupled.size else []
+    from scipy.sparse.csgraph import connected_components
+
+    labels = connected_components(matrix != 0, directed=False)[1][coupled]
+    order = np.argsort(labels, kind="stable")
+    return np.split(coupled[order], np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _check_correlations(
+    matrix: Any, coupled: Any, rounding: float, refusal: str, name: str
+) -> None:
+    variances = matrix.diagonal()
     block = dense(matrix[coupled][:, coupled])
     # Judged as correlations, so that states in very different units are treated alike.
     scale = np.sqrt(np.maximum(variances[coupled], max(1e9 * rounding, 1e-300)))

@@ -104,7 +104,7 @@ def local_model(model: StateSpaceModel, part: Part, inputs: Sequence[int]) -> St
 
 def restricted(model: StateSpaceModel, states: Sequence[int], **matrices: Any) -> StateSpaceModel:
     """A model of the same kind and timing, with these matrices and the orders of these states."""
-    shared = {name: getattr(model, name, None) for name in ("continuous", "dt", "memory")}
+    shared = {name: getattr(model, name, None) for name in ("continuous", "dt", "memory", "caputo")}
     if isinstance(model, FractionalModel):
         matrices["order"] = model.order[list(states)]
     return type(model)(**matrices, **{name: value for name, value in shared.items() if value})

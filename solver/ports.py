@@ -14,6 +14,7 @@ from cascadence.models.errors import DiagramError
 Shape: TypeAlias = tuple[int, ...]
 ShapeRule: TypeAlias = Callable[[Mapping[str, Shape]], Shape]
 SCALAR: Shape = (1,)
+MAX_PORTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -96,4 +97,6 @@ def filled(value: Any, shape: Shape) -> Any:
 
 def numbered(count: int, stem: str = "u") -> list[str]:
     """Port names u1, u2, ..."""
+    if count > MAX_PORTS:
+        raise DiagramError(f"A block cannot have {count:,} ports; the limit is {MAX_PORTS:,}.")
     return [f"{stem}{i + 1}" for i in range(count)]

@@ -17,6 +17,7 @@ from cascadence.diagrams.files.syntax import parse
 from cascadence.models.atomic import extension, refuse_overwriting, replacing
 from cascadence.solver.options import Solver
 
+_WORDS = {"yes": True, "on": True, "no": False, "off": False, "none": None}
 PATH = click.Path(path_type=Path)
 diagram_file = click.argument("file", type=PATH)
 set_option = click.option(
@@ -94,7 +95,7 @@ def split_setting(setting: str, option: str) -> tuple[str, str]:
 
 def read_value(text: str, option: str) -> Any:
     """A value written as in a diagram file."""
-    return parse(text, option).plain()
+    return _WORDS[text.lower()] if text.lower() in _WORDS else parse(text, option).plain()
 
 
 def open_diagram(file: Path, settings: Iterable[str] = ()) -> Diagram:

@@ -14,7 +14,7 @@ from cascadence.blocks.kalman.face import Filter
 from cascadence.blocks.kalman.stack import Stack
 from cascadence.blocks.kalman.steps import Estimate
 from cascadence.models.arrays import Floats, dense
-from cascadence.models.errors import counted
+from cascadence.models.errors import counted, warn
 from cascadence.models.sensor import SensorModel, stacked
 from cascadence.models.spec import param
 from cascadence.models.state_space import StateSpaceModel
@@ -98,6 +98,11 @@ class LocalKF(Filter):
                 b, links.OF_THE_DYNAMICS, "A LocalKF of a continuous model", remedy, "model"
             )
         model = self._with_sensor(steps.discrete_model(b, self.model))
+        if self.sensor is not None and self.model.D.any():
+            warn(
+                "A filter with a sensor does not use its model's D, since a sensor measures states "
+                "alone. If y holds D u, subtract that first; otherwise leave D out."
+            )
         taps = dense(model.C)[None] if self.sensor is None else stacked(self.sensor).taps
         prehistory = self.prehistory or steps.has_constant_past(self.model)
         dynamics = Dynamics.of(b, model)

@@ -146,7 +146,8 @@ class _Reader:
         scope = diagram.scope(outer)
         if "dt" in sections:
             with self._at(sections["dt"]):
-                diagram.dt = resolve(sections["dt"].plain(), scope)
+                diagram.dt = resolve(sections["dt"].plain(), scope)  # Checked here, with its line.
+                diagram.dt = sections["dt"].plain()
         if "run" in sections:
             options = self._spec(RunOptions, sections["run"], "run", {})
             with self._at(sections["run"], self._mapping(sections["run"], "run")):

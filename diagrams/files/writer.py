@@ -78,7 +78,7 @@ class _Writer:
         self.keep = keep
 
     def document(self, diagram: Diagram) -> dict[str, Any]:
-        head = {"cascadence": FORMAT, "name": diagram.name, "dt": diagram.dt}
+        head = {"cascadence": FORMAT, "name": diagram.name, "dt": diagram.given_dt}
         return head | self._sections(diagram)
 
     def _sections(self, diagram: Diagram) -> dict[str, Any]:

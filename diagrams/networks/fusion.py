@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
 from cascadence.blocks.fusion.center import CORRELATED, FusionCenter, Weights
 from cascadence.blocks.fusion.cross import CrossCovariance
 from cascadence.blocks.kalman.delayed import Delays
@@ -15,6 +19,10 @@ from cascadence.models.spec import param
 from cascadence.solver.ports import Input, Output, Ports
 
 
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, SensorModel) else value
+
+
 class FusionFilter(Filter, Subsystem):
     """A LocalKF for each sensor, and a FusionCenter that combines their estimates.
 
@@ -23,7 +31,9 @@ class FusionFilter(Filter, Subsystem):
     LocalKF(model, sensor=sensors) is the centralised filter to compare it with.
     """
 
-    sensors: list[SensorModel] = param("A SensorModel for each local filter.")
+    sensors: Annotated[list[SensorModel], BeforeValidator(_listed)] = param(
+        "A SensorModel for each local filter."
+    )
     weights: Weights = param("The fusion rule, as in FusionCenter.", "matrix")
     delays: Delays = param("How the local filters treat delays, as in LocalKF.", "approximate")
 

@@ -11,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from cascadence.models.arrays import dense
 from cascadence.models.errors import DataError
+from cascadence.models.linear import LinearModel
+from cascadence.models.systems import is_system
 from cascadence.solver.export import component_names
 from cascadence.solver.plotting import COLORS, SIZE, add_legend, draw_line, label_axes, styled_axes
 
@@ -98,8 +100,12 @@ def plot_bode(models: Any, w: Any = None, *, ax: Sequence[Axes] | None = None) -
 
         ax = plt.subplots(2, sharex=True, figsize=(SIZE[0], 5), layout="constrained")[1]
     gain_axes, phase_axes = map(styled_axes, ax)
-    labelled = models if isinstance(models, Mapping) else {"G": models}
-    for label, model in labelled.items():
+    if isinstance(models, list | tuple):
+        models = {f"G{number}": model for number, model in enumerate(models, 1)}
+    for label, given in (models if isinstance(models, Mapping) else {"G": models}).items():
+        model = LinearModel.from_system(given) if is_system(given) else given
+        if not hasattr(model, "frequency_response"):
+            raise DataError(f"plot_bode takes models or linear blocks; got {given!r}.")
         frequencies = _frequencies(model) if w is None else dense(w)
         response = np.asarray(model.frequency_response(frequencies))
         channels = response.reshape(len(frequencies), -1).T

@@ -100,6 +100,8 @@ def plot_consistency(
     test: Consistency, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """What `nees` or `nis` gave, between its chi-square bounds."""
+    if not isinstance(test, Consistency):
+        raise DataError("plot_consistency takes what cs.nees or cs.nis gives.")
     ax = styled_axes(ax)
     if not ax.has_data():
         centre, half_width = (test.high + test.low) / 2, (test.high - test.low) / 2
@@ -112,18 +114,20 @@ def plot_consistency(
 
 
 def plot_ellipses(
-    covariances: Mapping[str, Any],
+    covariances: Any,
     *,
-    centre: Any = (0.0, 0.0),
+    center: Any = (0.0, 0.0),
     sigmas: float = 2.0,
     ax: Axes | None = None,
 ) -> Axes:
     """The ellipse of each 2x2 covariance, by label, at so many standard deviations."""
+    if not isinstance(covariances, Mapping):
+        covariances = {"covariance": covariances}
     ax = styled_axes(ax)
     angle = np.linspace(0, 2 * np.pi, 241)
     for label, covariance in covariances.items():
         root = square_root(as_covariance(dense(covariance), 2, label))
-        x, y = dense(centre).reshape(2, 1) + sigmas * root @ [np.cos(angle), np.sin(angle)]
+        x, y = dense(center).reshape(2, 1) + sigmas * root @ [np.cos(angle), np.sin(angle)]
         ax.plot(x, y, label=label, linewidth=1.3)
     ax.set_aspect("equal", adjustable="datalim")
     label_axes(ax, "first component", "second component")

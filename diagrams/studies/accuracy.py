@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +65,8 @@ class Consistency:
 
 def by_run(result: Result, name: str) -> Floats:
     """A signal with a leading axis for the runs, also if there is only one."""
+    if not isinstance(result, Result):
+        raise DataError(f"This takes the result of a run; got {result!r}.")
     return result[name] if result.runs else result[name][None]
 
 
@@ -97,9 +100,10 @@ def reported_covariance(result: Result, estimate: str, covariance: str | None = 
 
 def rmse(result: Result, truth: str = "plant.x", estimate: str = "kf.x", *, skip: int = 0) -> Rmse:
     """The root mean squared error over all runs and samples, after the first `skip` samples."""
+    error = errors(result, truth, estimate)
     if not 0 <= skip < len(result.t):
         raise DataError(f"skip must be from 0 to {len(result.t) - 1}; got {skip}.")
-    per_run = np.nanmean(errors(result, truth, estimate)[:, skip:] ** 2, axis=1)
+    per_run = np.nanmean(error[:, skip:] ** 2, axis=1)
     value = np.sqrt(per_run.mean(axis=0))
     if len(per_run) < 2:
         return Rmse(value, np.full_like(value, np.nan))
@@ -117,14 +121,28 @@ def nees(
     confidence: float = 0.95,
 ) -> Consistency:
     """The normalised estimation error squared, eᵀ P⁻¹ e. P is by default the estimate's own."""
-    P = reported_covariance(result, estimate, covariance)
-    return _consistency("NEES", result.t, errors(result, truth, estimate), P, confidence)
+    e, P = errors(result, truth, estimate), reported_covariance(result, estimate, covariance)
+    rows = _own_samples(result, estimate)
+    return _consistency("NEES", result.t[rows], e[:, rows], P[:, rows], confidence)
 
 
 def nis(result: Result, block: str = "kf", *, confidence: float = 0.95) -> Consistency:
     """A filter's normalised innovation squared, εᵀ S⁻¹ ε. It needs no truth."""
-    innovation, S = (by_run(result, f"{block}.{port}") for port in ("innovation", "S"))
-    return _consistency("NIS", result.t, innovation, S, confidence)
+    names = [f"{block}.{port}" for port in ("innovation", "S")]
+    if isinstance(result, Result) and not all(name in result for name in names):
+        raise DiagramError(
+            f"nis needs {' and '.join(names)} in the result. A network has none of its own: record "
+            f"those of a filter inside it, such as '{block}/kf1'. KalmanBucyFilter has no S."
+        )
+    innovation, S = (by_run(result, name) for name in names)
+    rows = _own_samples(result, names[0])
+    return _consistency("NIS", result.t[rows], innovation[:, rows], S[:, rows], confidence)
+
+
+def _own_samples(result: Result, name: str) -> Any:
+    """A slower filter's covariance says nothing of the rows at which its output is only held."""
+    fresh = result.fresh(name)
+    return slice(None) if fresh.all() else fresh
 
 
 def _consistency(name: str, t: Floats, e: Floats, P: Floats, confidence: float) -> Consistency:

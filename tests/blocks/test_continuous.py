@@ -32,7 +32,7 @@ def test_state_space_with_held_inputs_against_scipy(timing, tolerance):
     A, B, C, D = (rng.normal(size=shape) for shape in [(3, 3), (3, 2), (2, 3), (2, 2)])
     u, x0 = rng.normal(size=(40, 2)), rng.normal(size=3)
     _, expected, _ = scipy.signal.lsim((A, B, C, D), u, np.arange(40) * 0.02, x0, interp=False)
-    y = response(cs.StateSpace(A, B, C, D, x0, **timing), u=u, dt=0.02)
+    y = response(cs.StateSpace(A, B, C, D, x0=x0, **timing), u=u, dt=0.02)
     np.testing.assert_allclose(y, expected, atol=tolerance)
 
 

@@ -71,7 +71,8 @@ def test_a_constant_signal_for_the_order_changes_nothing(options):
 def test_a_sensor_replaces_the_models_own_measurement():
     model, (sensor,), y, u, start = random_setting(3, None, [0])
     own = feed(cs.LocalKF(model.with_(C=sensor.taps[0], R=sensor.R), **start), y=y, u=u).run()
-    x, _ = run(model.with_(C=np.eye(3), R=7, D=np.ones((3, 1))), sensor, y, u, **start)
+    with pytest.warns(cs.CascadenceWarning, match="does not use its model's D"):
+        x, _ = run(model.with_(C=np.eye(3), R=7, D=np.ones((3, 1))), sensor, y, u, **start)
     assert_allclose(x, own["b.x"], atol=1e-13)
 
 

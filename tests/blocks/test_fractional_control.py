@@ -155,7 +155,10 @@ def test_frequency_responses_agree_with_python_control():
     s = control.tf("s")
     pairs = [
         (cs.TransferFunction([1, 2], [3, 1, 4]), control.tf([1, 2], [3, 1, 4])),
-        (cs.TransferFunction(1, [2, 1], False, sample_time=0.01), control.tf(1, [2, 1], 0.01)),
+        (
+            cs.TransferFunction(1, [2, 1], continuous=False, sample_time=0.01),
+            control.tf(1, [2, 1], 0.01),
+        ),
         (cs.TransferFunction(3, 2), control.tf(3, 2)),
         (cs.StateSpace(-2, 3), control.ss(-2, 3, 1, 0)),
         (cs.StateSpace(A, B, C, continuous=False, sample_time=0.02), control.ss(A, B, C, 0, 0.02)),

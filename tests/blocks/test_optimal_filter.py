@@ -91,7 +91,7 @@ def test_with_a_prehistory_delayed_taps_see_the_first_state():
     model, y, u, start = problem([0.3, 1, 1.2])
     taps = list(np.random.default_rng(1).normal(size=(20, 2, 3)))
     sensor = cs.SensorModel(taps, model.R)
-    kf = cs.LocalKF(model, sensor=sensor, method="optimal", prehistory=True, **start)
+    kf = cs.LocalKF(model.with_(D=0), sensor=sensor, method="optimal", prehistory=True, **start)
     expected = stacked_filter(model.with_(D=0), y, u, **start, taps=taps, prehistory=True)
     assert_estimates(feed(kf, y=y, u=u).run(), expected)
 

@@ -23,13 +23,21 @@ ONE_INPUT = [
 ]
 
 
-@pytest.mark.parametrize(("block", "function"), ONE_INPUT, ids=repr)
+@pytest.mark.parametrize(
+    ("block", "function"),
+    ONE_INPUT,
+    ids=lambda value: "expected" if callable(value) else repr(value),
+)
 def test_values_and_missing_values(block, function):
     expected = np.where(np.isnan(U), np.nan, function(U))
     np.testing.assert_array_equal(response(block, u=U)[:, 0], expected)
 
 
-@pytest.mark.parametrize(("block", "function"), ONE_INPUT, ids=repr)
+@pytest.mark.parametrize(
+    ("block", "function"),
+    ONE_INPUT,
+    ids=lambda value: "expected" if callable(value) else repr(value),
+)
 def test_switching_instants_are_located(block, function):
     """Between its corners the integrand is linear, so even a loose tolerance is exact."""
     d = chain(1.1, cs.Ramp(before=-2.0), block, cs.Integrator())

@@ -149,6 +149,7 @@ BOMB = "\n".join(f"  a{i + 1}: &a{i + 1} [{', '.join([f'*a{i}'] * 10)}]" for i i
         ("blocks:\n  a: {type: Diagram, file: d.yaml}", ":3: 'd.yaml' includes itself"),
         ("blocks:\n\ta: {type: Step}", ":3: .*not tabs"),
         ("models:\n  m:\n    type: LinearModel\n    A: 1\n    Q: -1", ":6: .*semidefinite"),
+        ("blocks:\n  a: {type: Mux, inputs: 1e12}", ":3: .*the limit is 100,000"),
         ("wire: []", ":2: .*Did you mean 'wires'"),
         ("dt: 0,1", ":2: .*decimals with a point"),
         ("name: !!python/object/apply:os.getcwd []", ":2: The tag"),

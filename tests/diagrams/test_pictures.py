@@ -2,8 +2,10 @@
 
 import io
 
+import control
 import numpy as np
 import pytest
+import scipy.signal
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from support import tracking
@@ -62,7 +64,7 @@ def test_consistency(result, ax):
 
 def test_ellipses(ax):
     P = np.array([[4.0, 1.0], [1.0, 2.0]])
-    cs.plot_ellipses({"$^$": P}, centre=(1, 2), sigmas=3, ax=ax)
+    cs.plot_ellipses({"$^$": P}, center=(1, 2), sigmas=3, ax=ax)
     points = ax.lines[0].get_xydata() - (1, 2)
     assert_allclose((points @ np.linalg.inv(P) * points).sum(axis=1), 9)
 
@@ -102,3 +104,9 @@ def test_structure(ax):
         str(part) for part in found.subsystems
     ]
     assert len(ax.patches) == 1
+
+
+def test_bode_takes_other_libraries_systems():
+    systems = [control.tf(1, [1, 1]), scipy.signal.lti([1], [1, 1])]
+    for line in cs.plot_bode(systems, [1.0])[0].lines:
+        assert line.get_ydata() == pytest.approx(-3.0103, abs=1e-4)

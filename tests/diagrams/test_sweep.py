@@ -89,10 +89,10 @@ def test_the_command(tmp_path, monkeypatch, out):
         out,
     ]
     assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0
-    name = "rmse(plant.x,kf.x)"
+    name = "rmse(plant.x, kf.x)"
     expected = cs.sweep(tracking(MODEL), GRID, steps=4, runs=5, seed=1, statistics=name)[name]
     if out == "s.nc":
-        written = xr.load_dataset(out, engine="scipy")["rmse_plant_x_kf_x_"].values
+        written = xr.load_dataset(out, engine="scipy")["rmse_plant_x__kf_x_"].values
     else:
         written = pd.read_csv(out if "." in out else "folder/sweep.csv")[name].to_numpy()
     assert written.ravel() == pytest.approx(expected.values.ravel())

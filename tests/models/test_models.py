@@ -46,6 +46,14 @@ def test_a_bad_model_is_refused(arguments, message):
         cs.LinearModel(**{"A": np.eye(2)} | arguments)
 
 
+def test_one_bad_block_among_many_is_found():
+    Q = np.kron(np.eye(150), [[2.0, 1], [1, 1]])
+    assert cs.LinearModel(np.eye(300), Q=Q).Q[299, 298] == 1
+    Q[298, 299] = Q[299, 298] = 3
+    with pytest.raises(cs.ModelError, match="eigenvalue -1.54"):
+        cs.LinearModel(np.eye(300), Q=Q)
+
+
 def test_a_computed_singular_covariance_is_accepted():
     root = np.random.default_rng(0).normal(size=(20, 2)) * np.logspace(-8, 3, 20)[:, None]
     assert np.linalg.matrix_rank(cs.LinearModel(np.eye(20), Q=root @ root.T).Q) == 2
