@@ -10,6 +10,9 @@ import cascadence as cs
 
 HERE = Path(__file__).parent
 KEPT = HERE / "kept"
+# The engine and the file reader call these on public classes. The manual does not offer them.
+PLUMBING = {"annotation", "bind", "coerce", "completed", "error_type", "is_abstract", "takes_text"}
+PLUMBING |= {"finish", "inside", "pin", "resolved", "scope"}
 
 
 def parameters(name, function):
@@ -32,7 +35,7 @@ def public_surface():
         if inspect.isfunction(value):
             yield from parameters(name, value)
         elif inspect.isclass(value) and not issubclass(value, BaseException):
-            yield from parameters(name, value)
+            yield from parameters(name, value) if value is not cs.Builder else ()
             if issubclass(value, cs.Block) and value not in (cs.Block, cs.Subsystem):
                 inputs, _, outputs = port_names(value).partition("→")
                 for side, ports in (("input", inputs), ("output", outputs)):
@@ -40,7 +43,8 @@ def public_surface():
                 continue
             for attribute, member in inspect.getmembers(value):
                 home = getattr(getattr(member, "fget", member), "__module__", None) or ""
-                if not attribute.startswith("_") and home.startswith("cascadence"):
+                hidden = attribute.startswith("_") or attribute in PLUMBING
+                if not hidden and home.startswith("cascadence"):
                     yield f"{name}.{attribute}"
                     if inspect.isroutine(member) and callable(member):
                         yield from parameters(f"{name}.{attribute}", member)
