@@ -14,7 +14,8 @@ def bdsim_runner(wire_up):
     sim = bdsim.BDSim(graphics=False, progress=False, quiet=True, sysargs=False, toolboxes=False)
     d = sim.blockdiagram()
     wire_up(d, d.clock(1.0, "s"))
-    d.compile(verbose=False)
+    with contextlib.redirect_stdout(io.StringIO()):
+        d.compile(verbose=False)
 
     def run(steps):
         with contextlib.redirect_stdout(io.StringIO()):

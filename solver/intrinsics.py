@@ -116,6 +116,18 @@ def _words_at(typing: Any, address: Any, count: Any) -> Any:
 
 
 @intrinsic
+def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        prototype = ir.FunctionType(double, [double] * 3)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [double], prototype), arguments
+        )
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@intrinsic
 def _blas_gemm(typing: Any, A: Any, B: Any, out: Any, scale: Any, keep: Any, flip: Any) -> Any:
     if any(matrix.layout != "C" for matrix in (A, B, out)):
         return None
@@ -158,6 +170,11 @@ def _compiled_call_entry(entry: Any, table: Any) -> Any:
 @overload(native.words_at, jit_options=_INLINE, strict=False)
 def _compiled_words_at(address: Any, count: Any) -> Any:
     return lambda address, count: _words_at(address, count)
+
+
+@overload(native.fma, jit_options=_INLINE, strict=False)
+def _compiled_fma(a: Any, b: Any, c: Any) -> Any:
+    return lambda a, b, c: _fma(a, b, c)
 
 
 @overload(native.blas_gemm, jit_options=_INLINE, strict=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cascadence.solver.kernel import Matrix, Vector, kernel
-from cascadence.solver.native import blas_gemm, fast_dot
+from cascadence.solver.native import blas_gemm, fast_dot, fma
 
 # Multiply-adds from which a call to BLAS beats the loops, and the length from which SIMD does.
 _BLAS_WORK = 200
@@ -37,7 +37,7 @@ def row_dot(A: Matrix, i: int, x: Vector) -> float:
         return fast_dot(A[i], x)
     total = 0.0
     for j in range(A.shape[1]):
-        total += A[i, j] * x[j]
+        total = fma(A[i, j], x[j], total)
     return total
 
 
@@ -77,8 +77,8 @@ def _matmul(A: Matrix, B: Matrix, out: Matrix, scale: float, keep: float, flip: 
             a = b = c = d = 0.0
             for k in range(A.shape[1]):
                 left, right = (B[j, k], B[j2, k]) if flip else (B[k, j], B[k, j2])
-                a, b = a + A[i, k] * left, b + A[i, k] * right
-                c, d = c + A[i2, k] * left, d + A[i2, k] * right
+                a, b = fma(A[i, k], left, a), fma(A[i, k], right, b)
+                c, d = fma(A[i2, k], left, c), fma(A[i2, k], right, d)
             a, b, c, d = scale * a, scale * b, scale * c, scale * d
             if keep:
                 a, b, c, d = a + out[i, j], b + out[i, j2], c + out[i2, j], d + out[i2, j2]

@@ -25,7 +25,6 @@ class Linker:
         self.raised: BaseException | None = None
         self._entries: dict[tuple[Kernel, Signature], int | None] = {}
         self._alive: list[Any] = []
-        self._bound: dict[int, Any] = {}
         self._per_run_constants: list[tuple[Indices, int, Storage, int]] = []
 
     def link(self, calls: list[Call]) -> Indices:
@@ -61,15 +60,11 @@ class Linker:
         signature = tuple((array.dtype == np.int64, array.ndim) for array in arrays)
         words = [1, *(word for array in arrays for word in (array.ctypes.data, 0, *array.shape))]
         table = np.array(words, dtype=np.int64)
-        self._bound[table.ctypes.data] = table, arrays
+        self._alive += (table, arrays)
         if (kernel, signature) not in self._entries:
             self._entries[kernel, signature] = entry_address(kernel, signature)
         entry = self._entries[kernel, signature]
         return entry or self.callback(lambda: kernel.function(*arrays)), table.ctypes.data
-
-    def forget(self, table: int) -> None:
-        """Let go of a table that `bind` gave, once nothing will call it again."""
-        self._bound.pop(table, None)
 
     def callback(self, action: Callable[[], None]) -> int:
         """An entry point that runs Python, and keeps what that raises for the user."""

@@ -36,7 +36,7 @@ class Machine:
         self._checks = arena.checks()
         self._job = np.zeros(loop.JOB_WORDS, dtype=np.int64)
         self._tick = arena.rows(program.tick.storage)[0]
-        self._table = 0
+        self._table, self._copies = 0, arena.copies({})
         self.record_to({})
 
     @property
@@ -51,13 +51,16 @@ class Machine:
 
     def record_to(self, columns: dict[Storage, int]) -> None:
         """Say at which column of a tape's row each recorded signal starts."""
-        arena, program = self.arena, self.program
-        self._linker.forget(self._table)
+        arena, program, copies = self.arena, self.program, self.arena.copies(columns)
+        if self._table and copies.shape == self._copies.shape:
+            self._copies[:] = copies  # From one batch to the next, only the columns move.
+            return
+        self._copies = copies
         entry, self._table = self._linker.bind(
             loop.run_samples,
             self._rows,
             self._checks,
-            arena.copies(columns),
+            copies,
             np.array([arena.address(flag.storage) for flag in program.stops], dtype=np.int64),
             np.array(program.netlist.dt),
             self._job,

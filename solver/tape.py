@@ -45,10 +45,10 @@ def check_size(size: int, remedy: str) -> None:
 
 
 class Tape:
-    """The recorded signals of some runs, after a column for time. A shared signal is stored once.
+    """The recorded signals of some runs, a row for each sample. A shared signal is stored once.
 
     With `beside`, the table is mapped from a nameless file in that path's folder, and takes hardly
-    any memory.
+    any memory. Its first column is then the time.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Tape:
         # In the arena's order, so that a single run is recorded by a single copy.
         storages = (storage for storage in program.storages() if storage in recorded)
         self._starts: dict[Storage, int] = {}
-        width = 1
+        width = 0 if beside is None else 1
         for storage in sorted(storages, key=lenient.__contains__):
             self._starts[storage] = width
             width += self._width(storage)
@@ -79,7 +79,7 @@ class Tape:
         elif table is None:
             sizes = {name: self._width(slot.storage) for name, slot in program.recorded.items()}
             check_size(
-                WORD * math.prod(shape),
+                WORD * rows * (width + 1),
                 f"The largest signal is {max(sizes, key=sizes.__getitem__, default='t')}. Keep "
                 "less with record=, every= or statistics=, stream to disk with out=",
             )
@@ -114,6 +114,9 @@ class Tape:
 
     def times(self, rows: int) -> Floats:
         every, dt = self.program.options.every, self.program.netlist.dt
+        if not self._mapping:
+            t = np.arange(0, rows * every, every, dtype=np.float64)
+            return np.multiply(t, dt, out=t)
         for some in self._in_turn(0, rows):
             self.table[some, 0] = np.arange(some.start * every, some.stop * every, every) * dt
         return self.table[:rows, 0]

@@ -18,7 +18,7 @@ from cascadence.solver.program import Program
 from cascadence.solver.slots import Call, Rate
 from cascadence.solver.tape import Tape, check_size
 
-_LANES = 32
+_LANES = 64
 # What the lanes of a batch may take together, so that they stay in a core's own cache.
 _BATCH_BYTES = 2**20
 _MAX_SHARES = 256

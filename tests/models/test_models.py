@@ -50,7 +50,7 @@ def test_one_bad_block_among_many_is_found():
     Q = np.kron(np.eye(150), [[2.0, 1], [1, 1]])
     assert cs.LinearModel(np.eye(300), Q=Q).Q[299, 298] == 1
     Q[298, 299] = Q[299, 298] = 3
-    with pytest.raises(cs.ModelError, match="eigenvalue -1.54"):
+    with pytest.raises(cs.ModelError, match=r"eigenvalue -1\.54"):
         cs.LinearModel(np.eye(300), Q=Q)
 
 
