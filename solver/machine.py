@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cascadence.models.arrays import Floats
+from cascadence.models.blas import one_blas_thread
 from cascadence.models.errors import SimulationError
 from cascadence.solver import loop
 from cascadence.solver.arena import Arena
@@ -18,6 +19,9 @@ from cascadence.solver.netlist import Pin
 from cascadence.solver.program import Program
 from cascadence.solver.slots import Call, Slot, Storage
 from cascadence.solver.step_check import step_warning
+
+# No BLAS spreads a product of smaller matrices over threads.
+_THREADED_SIZE = 1024
 
 
 class Machine:
@@ -33,6 +37,11 @@ class Machine:
         # The solver, if anything happens between samples. It runs ahead of each sample's calls.
         self._solver = LinkedSolver(program, linker) if program.flow.active else None
         self._rows = np.vstack([self._solver.row, self._calls]) if self._solver else self._calls
+        self._has_large_matrices = any(
+            len(slot.shape) > 1 and slot.size >= _THREADED_SIZE
+            for call in program.calls
+            for slot in call.arguments.values()
+        )
         self._checks = arena.checks()
         self._job = np.zeros(loop.JOB_WORDS, dtype=np.int64)
         self._tick = arena.rows(program.tick.storage)[0]
@@ -85,7 +94,12 @@ class Machine:
         The GIL is released meanwhile. After a failure, `tick` is the sample that failed.
         """
         self._job[: loop.OUTCOME] = until, tape.ctypes.data, tape.strides[0], every
-        self._loop(self._table)
+        if self._has_large_matrices:
+            # BLAS rounds differently on different numbers of threads, and workers often have one.
+            with one_blas_thread():
+                self._loop(self._table)
+        else:
+            self._loop(self._table)
         outcome = self._job[loop.OUTCOME]
         if outcome == loop.KERNEL_FAILED:
             raise self._row_failure(int(self._job[loop.CULPRIT]) - bool(self._solver))

@@ -13,7 +13,7 @@ from cascadence.diagrams.diagram import Diagram
 from cascadence.models.arrays import Array, Floats, as_covariance, dense, to_array
 from cascadence.models.errors import ModelError, counted
 from cascadence.models.serial import steady_error, steady_gains
-from cascadence.models.spec import param
+from cascadence.models.spec import param, without_formulas
 from cascadence.models.structure import Structure
 
 
@@ -85,11 +85,6 @@ def sequential_gains(
     d.add("y", Constant(np.zeros(model.n_outputs))) >> riccati.y
     result = d.run(steps, solver="rk45", rtol=1e-10, atol=1e-14)
     return SequentialGains(result["riccati.gain"], result["riccati.P"], found, result.t)
-
-
-def without_formulas(model: Any) -> Any:
-    """A model that was worked out in some diagram, fit for use outside that diagram."""
-    return model.with_values() if getattr(model, "free_names", None) else model
 
 
 def _process_noise(given: Any, n: int, allow_indefinite: bool) -> Floats:

@@ -16,12 +16,12 @@ from cascadence.blocks.routing import Selector
 from cascadence.blocks.sources import Constant
 from cascadence.diagrams.diagram import Diagram
 from cascadence.diagrams.handles import Node
-from cascadence.diagrams.networks.gains import SequentialGains, sequential_gains, without_formulas
+from cascadence.diagrams.networks.gains import SequentialGains, sequential_gains
 from cascadence.diagrams.networks.partitioned import PartitionedFilter, link_filters, link_name
 from cascadence.models.arrays import Floats, dense
 from cascadence.models.partition import take
 from cascadence.models.serial import SteadyFilter, serial_structure, steady_error, steady_gains
-from cascadence.models.spec import param
+from cascadence.models.spec import param, without_formulas
 from cascadence.models.structure import Structure
 
 

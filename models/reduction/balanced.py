@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cascadence.models.arrays import Floats, dense, is_sparse
+from cascadence.models.blas import one_blas_thread
 from cascadence.models.errors import ModelError
 from cascadence.models.reduction.cache import remembered
 from cascadence.models.reduction.low_rank import gramian_factors
@@ -16,6 +18,7 @@ MAX_DENSE_STATES = 6000
 # Thin factors pay from this many states on, if there are enough for each input and output.
 _MIN_LOW_RANK_STATES = 400
 _PORT_SHARE = 50
+_MIN_THREADED_STATES = 500
 _EPSILON = float(np.finfo(float).eps)
 # Rounding scatters a triple pole over about this share of the norm of A.
 _CLUSTER = 2e-5
@@ -41,8 +44,11 @@ def balance(A: Any, B: Any, C: Any, continuous: bool) -> Balancing:
     n = A.shape[0]
     few_ports = _PORT_SHARE * (B.shape[1] + C.shape[0]) <= n
     thin = is_sparse(A) and n >= _MIN_LOW_RANK_STATES and few_ports
-    if thin and (factors := gramian_factors(A, B, C, continuous)):
-        return _from_factors(*factors)
+    # NumPy and SciPy each bring a BLAS, whose idle threads slow the other's small products.
+    if thin:
+        with one_blas_thread():
+            if factors := gramian_factors(A, B, C, continuous):
+                return _from_factors(*factors)
     if n > MAX_DENSE_STATES:
         raise ModelError(
             f"Beyond {MAX_DENSE_STATES:,} states, balanced truncation needs a sparse, stable and "
@@ -50,7 +56,13 @@ def balance(A: Any, B: Any, C: Any, continuous: bool) -> Balancing:
             "Use method='krylov-input', and balance its result if you want fewer states still.",
             at="method",
         )
-    T, V, W, k = _separate(dense(A), continuous)
+    with one_blas_thread() if n < _MIN_THREADED_STATES else nullcontext():
+        return _dense_balance(dense(A), B, C, continuous)
+
+
+def _dense_balance(A: Floats, B: Any, C: Any, continuous: bool) -> Balancing:
+    n = len(A)
+    T, V, W, k = _separate(A, continuous)
     unstable = Balancing(np.full(n - k, np.inf), V[:, k:], W[:, k:])
     if not k:
         return unstable

@@ -13,7 +13,7 @@ from cascadence.models.linear_analysis import is_stable
 from cascadence.models.reduction.balanced import balance
 from cascadence.models.reduction.cache import remembered
 from cascadence.models.reduction.krylov import krylov_bases
-from cascadence.models.spec import param
+from cascadence.models.spec import param, without_formulas
 from cascadence.models.state_space import Model, StateSpaceModel
 
 Method: TypeAlias = Literal["balanced", "krylov", "krylov-input", "krylov-output"]
@@ -207,8 +207,6 @@ def reduce(
     and "krylov-output" match moments at `point`, and suit large sparse models. The result has
     `.model`, `.V`, `.W`, `.hsv` and `.error_bound`.
     """
-    if isinstance(model, StateSpaceModel) and model.is_bound and model.free_names:
-        model = model.with_values()  # It came out of a diagram, whose names mean nothing here.
     options = {"order": order, "tolerance": tolerance, "point": point}
     given = {name: value for name, value in options.items() if value is not None}
-    return Reduction(model, method=method, **given)
+    return Reduction(without_formulas(model), method=method, **given)

@@ -13,9 +13,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import assert_same_results, feed, random_matrices, tracking
+from threadpoolctl import threadpool_limits
 
 import cascadence as cs
 from cascadence.diagrams.check import prepare
+from cascadence.solver import runner
 from cascadence.solver.ensemble import sharing
 from cascadence.solver.machine import Machine
 from cascadence.solver.tape import Tape
@@ -119,6 +121,16 @@ def test_results_do_not_depend_on_who_computes_them(pool, client, options):
     alone = study().run(25, runs=300, seed=2, threads=1, **options)
     for where in ({"threads": 2}, {"executor": pool}, {"executor": client}):
         assert_same_results(study().run(25, runs=300, seed=2, **options, **where), alone)
+
+
+def test_large_matrices_give_the_same_bits_whatever_blas_was_set_to():
+    model = cs.LinearModel(**random_matrices(np.random.default_rng(0), 150, 1, 20))
+    program = prepare(tracking(model), steps=5, seed=1)
+    results = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            results.append(runner.run(program))
+    assert_same_results(*results)
 
 
 def test_data_files_and_users_blocks_reach_the_workers(pool, client, tmp_path, monkeypatch):
