@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from cascadence.models.arrays import Floats
-from cascadence.models.errors import DiagramError, SimulationError
+from cascadence.models.errors import DiagramError, SimulationError, warn
 from cascadence.solver import linalg, random
 from cascadence.solver.arena import WORD
 from cascadence.solver.machine import Machine
@@ -29,6 +29,8 @@ _PROBES = np.array([[1, 0], [0, 1], [-0.75, 0.5], [_GAIN, 0], [-_GAIN, 0]])
 _FIRST_DIRECTION = 1 + len(_PROBES)
 _RANK_TOLERANCE = 1e-13
 _FIRST_LANES = 96
+# A signal this many times the size of the noise holds only three digits of it.
+_SWAMPING = 1e13
 
 
 def _refusal(path: str, reason: str) -> DiagramError:
@@ -66,6 +68,9 @@ class Moments:
         ]
         self._largest = np.zeros(sum(storage.size for storage in self._watched))
         self._rng = np.random.default_rng(0)
+        # The largest response at the first two noisy samples, since a state shows its noise late.
+        self._first_responses: list[float] = []
+        self._swamped = False
 
     def __iter__(self) -> Iterator[dict[str, tuple[Floats, Floats]]]:
         """For each sample and recorded signal: its mean, and rows D with covariance Dᵀ D."""
@@ -85,6 +90,7 @@ class Moments:
                     raise _refusal(error.at or "", "is not linear in the noise") from error
                 raise
             self._check_superposition()
+            self._check_rounding(tick)
             yield {name: self._moments(slot) for name, slot in self._program.recorded.items()}
 
     def _take_over(self, draw: Call) -> None:
@@ -177,6 +183,22 @@ class Moments:
             ends = np.cumsum([storage.size for storage in self._watched])
             culprit = self._watched[np.searchsorted(ends, wrong.argmax(), side="right")]
             raise _refusal(culprit.name.rpartition(".")[0], "is not linear in the noise")
+
+    def _check_rounding(self, tick: int) -> None:
+        """An error between two signals that grow without bound is in the end lost to rounding."""
+        if self._swamped or not self._largest.size:
+            return
+        if len(self._first_responses) < 2:
+            values = np.nan_to_num(self._row[0, self._probed])
+            if response := np.abs(values[-1] - values[0]).max() / _GAIN:
+                self._first_responses.append(response)
+        elif self._largest.max() > _SWAMPING * max(self._first_responses):
+            self._swamped = True
+            warn(
+                f"By sample {tick} the signals have grown to {self._largest.max():.0e}, so from "
+                "there on rounding can swamp the noise, and the error is not exact. Take fewer "
+                "steps, or stabilize the plant."
+            )
 
     def _moments(self, slot: Slot) -> tuple[Floats, Floats]:
         start, size = self._columns[slot.storage], slot.size
