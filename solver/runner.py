@@ -127,6 +127,11 @@ class _Job:
     shares: list[range]
     cancelled: threading.Event
     advanced: Callable[[int], object] | None
+    #: Ends this job's own threads. `cancelled` is the caller's, and other jobs may share it.
+    abandoned: bool = False
+
+    def is_over(self) -> bool:
+        return self.abandoned or self.cancelled.is_set()
 
     def run_here(self, threads: int) -> None:
         collector = self.collector
@@ -137,7 +142,7 @@ class _Job:
             if not hasattr(local, "worker"):
                 local.worker = Worker(program, self.steps, collector.seed)
             worker: Worker = local.worker
-            return worker.compute(share, collector.tape, self.cancelled, self.advanced)
+            return worker.compute(share, collector.tape, self.is_over, self.advanced)
 
         if min(threads, len(self.shares)) == 1:
             for share in self.shares:
@@ -156,14 +161,13 @@ class _Job:
                     if collector.failure:
                         break
             except KeyboardInterrupt:
-                self.cancelled.set()
+                self.abandoned = True
                 for _, future in pending:
                     if not future.cancel():
                         collector.take(future.result())
                 raise
             finally:
-                if pending:
-                    self.cancelled.set()
+                self.abandoned = True
 
     def shared_pass(self) -> Program:
         """Compute what the runs share, if that can be done apart. Gives what is left to run."""
@@ -172,7 +176,7 @@ class _Job:
         if passes is None:
             return collector.program
         worker = Worker(passes.shared, self.steps, collector.seed)
-        outcome = worker.compute(range(1), collector.tape, self.cancelled)
+        outcome = worker.compute(range(1), collector.tape, self.is_over)
         if isinstance(outcome.failure, KeyboardInterrupt):
             raise outcome.failure
         if outcome.failure:  # The whole program will meet it again, with the runs up to there.

@@ -21,7 +21,7 @@ _COUNT, _MEAN, _SQUARES = range(3)
 
 def include(sums: Matrix, row: int, i: int, value: float) -> None:
     """Welford's update of a count, a mean and a sum of squared deviations."""
-    if not math.isnan(value):
+    if math.isfinite(value):  # A run that overflows fails, but only after this call.
         sums[row, i, _COUNT] += 1.0
         change = value - sums[row, i, _MEAN]
         sums[row, i, _MEAN] += change / sums[row, i, _COUNT]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -64,15 +63,15 @@ class Worker:
         self,
         share: range,
         tape: Tape,
-        cancelled: threading.Event | None = None,
+        cancelled: Callable[[], bool] = lambda: False,
         advanced: Callable[[int], object] | None = None,
     ) -> Outcome:
-        """Stops at the first failure, at Ctrl-C, or once `cancelled` is set."""
+        """Stops at the first failure, at Ctrl-C, or once `cancelled` says so."""
         outcome = Outcome()
         for sums in self._sums:
             sums[:] = 0.0
         for first in share[:: self._lanes]:
-            if outcome.failure or (cancelled and cancelled.is_set()):
+            if outcome.failure or cancelled():
                 break
             batch = range(first, min(first + self._lanes, share.stop))
             if len(batch) not in self._machines:
@@ -95,12 +94,12 @@ class Worker:
         self,
         machine: Machine,
         tape: Tape,
-        cancelled: threading.Event | None,
+        cancelled: Callable[[], bool],
         advanced: Callable[[int], object] | None,
     ) -> None:
         every = self._program.options.every
         for until in self._frames.until(machine, self._steps, tape.rows_at_once * every):
-            if cancelled and cancelled.is_set():
+            if cancelled():
                 return
             start = machine.tick
             machine.advance(until, tape.table[self._program.rows(start) :], every)

@@ -244,3 +244,36 @@ def test_the_first_run_to_fail_is_named_and_the_earlier_ones_are_kept(threads):
         d.run(threads=threads)
     assert (caught.value.result["g"][:40] == 1e200).all()
     assert np.isnan(caught.value.result["g"][47, 2:]).all()
+
+
+def one_run_overflows():
+    series = np.ones((20, 4, 1))
+    series[10, 2] = 0
+    d = cs.Diagram()
+    d.add("data", cs.Samples(series, per_run=True)) >> d.add("inverse", cs.Expression("1 / u"))
+    return d
+
+
+def test_a_run_that_overflows_leaves_the_statistics_of_the_others():
+    with pytest.raises(cs.SimulationError, match="of run 10") as caught:
+        one_run_overflows().run(statistics=["mean(inverse)", "variance(inverse)"])
+    assert caught.value.result["mean(inverse)"].ravel().tolist() == [1, 1, 1, 1]
+    assert caught.value.result["variance(inverse)"].ravel().tolist() == [0, 0, 0, 0]
+
+
+def test_a_failure_does_not_cancel_the_other_points_of_a_sweep():
+    shared = threading.Event()
+    _, failure = runner.attempt(prepare(one_run_overflows()), threads=2, cancelled=shared)
+    assert isinstance(failure, cs.SimulationError)
+    result, _ = runner.attempt(prepare(one_run_overflows(), steps=2), threads=2, cancelled=shared)
+    assert_array_equal(result["inverse"], np.ones((20, 2, 1)), strict=True)
+
+
+def test_a_shared_signal_goes_on_to_the_end_of_the_longest_run():
+    d = cs.Diagram()
+    flags = cs.Samples(np.eye(4)[:3, :, None], per_run=True)
+    d.add("flags", flags) >> d.add("stop", cs.Stop())
+    d.add("ramp", cs.Ramp())
+    result = d.run()
+    assert_array_equal(result["flags"][0, :, 0], [1, np.nan, np.nan])
+    assert_array_equal(result["ramp"][0, :, 0], [0, 1, 2])
