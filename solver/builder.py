@@ -341,6 +341,12 @@ class Builder:
                     f"The kernel '{kernel.name}' writes '{name}', which is an input or a constant. "
                     "It can write outputs, state and scratch."
                 )
+            if slot.shape and name in kernel.slips.undeclared:
+                remedy = "It is an input or a constant, so work on a copy."
+                raise DiagramError(
+                    f"The kernel '{kernel.name}' changes '{name}', but does not say so. "
+                    + (remedy if fixed else f"Add '{name}' to its writes.")
+                )
             if slot.wired and role == "start":
                 raise DiagramError(f"The input '{name}' has no value before the first sample.")
             arguments[name] = slot

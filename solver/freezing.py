@@ -38,12 +38,17 @@ def frozen(function: Callable[..., Any]) -> Callable[..., Any] | None:
 
 def _freeze(value: Any, names: set[str], chain: tuple[Any, ...]) -> Any:
     """`names` are the attributes that may be read of a module, and `chain` the callers."""
-    if isinstance(value, int | float | complex | str | np.generic | np.ndarray | None):
+    if isinstance(value, int | float | complex | str | np.generic | None):
+        return value
+    if isinstance(value, np.ndarray):
+        # A copy, since compiled code holds only the address of a large array. It is read-only, so
+        # that trying out a function that writes to it fails.
+        value = value.copy(order="K")
+        value.flags.writeable = False
         return value
     if isinstance(value, tuple):
-        for item in value:
-            _freeze(item, names, chain)
-        return value
+        items = [_freeze(item, names, chain) for item in value]
+        return getattr(value, "_make", tuple)(items)
     if any(value is link for link in chain):  # numba cannot follow a recursion.
         raise _NotPlain
     value = getattr(value, "py_func", value)  # The source of a numba.njit function.
@@ -81,10 +86,6 @@ def _freeze_function(function: FunctionType, chain: tuple[Any, ...]) -> Function
         raise _NotPlain
 
     def freeze(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            # If the function writes to it, then trying it out fails, and has changed nothing.
-            value = value.view()
-            value.flags.writeable = False
         return _freeze(value, names, chain)
 
     read = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}

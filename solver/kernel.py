@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from cascadence.models.errors import DiagramError, suggest
 from cascadence.solver.freezing import frozen
+from cascadence.solver.kernel_check import Slips, find_slips
 
 #: An argument annotated Vector arrives flattened, so one compiled kernel serves every shape.
 Vector: TypeAlias = NDArray[np.float64]
@@ -45,6 +46,13 @@ class Kernel:
                 f"The kernel '{self.name}' writes '{name}', which is not one of its arguments."
                 + suggest(name, self.arguments)
             )
+        code = None if self.is_built_in else getattr(function, "__code__", None)
+        self.slips = find_slips(code, self.writes) if code else Slips()
+        for name in sorted(self.slips.unwritten):
+            raise DiagramError(
+                f"The kernel '{self.name}' never writes into '{name}'. Write {name}[:] = ...; "
+                f"{name} = ... only makes a local variable, and what a kernel returns is not used."
+            )
 
     @functools.cached_property
     def repeatable(self) -> bool:
@@ -53,7 +61,7 @@ class Kernel:
 
     @property
     def is_built_in(self) -> bool:
-        return self.function.__module__.startswith("cascadence.")
+        return (self.function.__module__ or "").startswith("cascadence.")
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         """A built-in kernel goes to a worker by name, and a user's with its code."""

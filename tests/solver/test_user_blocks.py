@@ -120,3 +120,68 @@ def test_the_cache_is_used_and_notices_a_change_in_a_helper(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     assert [run(1), run(1), run(2)] == [["1.0", "2"], ["1.0", "0"], ["2.0", "1"]]
+
+
+@pytest.mark.parametrize("in_tuple", [False, True])
+def test_a_large_array_counts_as_it_is_when_the_run_starts(in_tuple):
+    def first_of(table):
+        tables = (table,)
+
+        def direct(u, y):
+            y[0] = table[int(u[0])]
+
+        def nested(u, y):
+            y[0] = tables[0][int(u[0])]
+
+        return response(block_of(nested if in_tuple else direct), u=[0]).item()
+
+    old = np.zeros(200_000)
+    assert first_of(old) == 0
+    old[:] = 1
+    assert first_of(np.zeros(200_000)) == 0
+
+
+def test_a_kernel_that_loses_its_output_is_refused():
+    def assigns(u, y):
+        y = y + u
+
+    def returns(u, y):
+        return 2 * u
+
+    for function in (assigns, returns):
+        with pytest.raises(cs.DiagramError, match=r"never writes into 'y'. Write y\[:\]"):
+            cs.kernel(writes="y")(function)
+
+
+def test_a_kernel_that_changes_more_than_it_says_is_refused():
+    def doubles_its_input(u, y):
+        u *= 2
+        y[:] = u
+
+    with pytest.raises(cs.DiagramError, match=r"changes 'u'.*work on a copy"):
+        response(block_of(doubles_its_input), u=[1])
+
+    @cs.kernel(writes="y")
+    def accumulate(u, total, y):
+        total[0] += u[0]
+        y[0] = total[0]
+
+    class Total(cs.Block):
+        def build(self, b):
+            b.state("total", 0.0)
+            b.call(accumulate)
+
+    with pytest.raises(cs.DiagramError, match="Add 'total' to its writes"):
+        response(Total(), u=[1])
+
+
+def test_copies_views_and_numbers_may_be_changed():
+    def fair(dt, u, y):
+        dt *= 2
+        u = u.copy()
+        u[0] += dt
+        y = y.reshape(1, 1)
+        row = y[0]
+        row[0] = u[0]
+
+    assert response(block_of(fair, compiled=False), u=[1, 2]).ravel().tolist() == [3, 4]
