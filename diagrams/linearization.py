@@ -30,6 +30,8 @@ from cascadence.solver.slots import Call, Storage
 
 # Near the cube root of the rounding error, which is best for a central difference.
 _NUDGE = 2.0**-17
+# A slope above this is tried with a second step, in case it is a jump.
+_STEEP = 100.0
 _MAX_STATES = 5000
 # A sampled loop is linearized through the solver, whose own error must then not show.
 _FINER = 32
@@ -56,8 +58,8 @@ def linearize(
     if tick is None:
         raise DiagramError(f"time must be a sample instant, k times dt = {netlist.dt:g}.")
     inports = list(netlist.inputs)
-    nudges = _add_nudges(netlist, _signals(inputs, netlist))
-    measured = _signals(outputs, netlist)
+    nudges = _add_nudges(netlist, inputs)
+    measured = [find_signal(name, netlist.signals) for name in _listed(outputs)]
     if not measured:
         raise DiagramError("linearize needs at least one output.")
     options = diagram.run_options.overridden(record=measured).bind(diagram.scope())
@@ -91,20 +93,34 @@ def linearize(
     return _model(_jacobian(machine, states + given, slopes), n, continuous=True)
 
 
-def _signals(names: str | Sequence[str], netlist: Netlist) -> list[str]:
-    listed = [names] if isinstance(names, str) or not hasattr(names, "__len__") else names
-    return [find_signal(str(name), netlist.signals) for name in listed]
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return list(
+        map(str, [names] if isinstance(names, str) or not hasattr(names, "__len__") else names)
+    )
 
 
-def _add_nudges(netlist: Netlist, names: list[str]) -> list[Pin]:
-    """Put a Sum with a new Inport behind each of these signals. Returns the Inports' outputs."""
+def _add_nudges(netlist: Netlist, names: str | Sequence[str]) -> list[Pin]:
+    """Put a Sum with a new Inport behind each signal, or ahead of each input port that is named.
+
+    Returns the Inports' outputs.
+    """
     shapes, nudges = infer_shapes(netlist), []
-    for index, pin in enumerate([netlist.signals[name] for name in names]):
+    ports = {str(pin): pin for pin in netlist.sources if str(pin) not in netlist.signals}
+    places = [
+        (netlist.sources[ports[name]][0], ports[name])
+        if name in ports
+        else (netlist.signals[find_signal(name, netlist.signals)], None)
+        for name in _listed(names)
+    ]
+    for index, (pin, port) in enumerate(places):
         nudge, total = Pin(f"nudge {index}", "y"), Pin(f"{pin} nudged {index}", "y")
-        for sources in netlist.sources.values():
-            sources[:] = (total if source == pin else source for source in sources)
-        netlist.signals |= {name: total for name, old in netlist.signals.items() if old == pin}
         shape = shapes[pin]
+        if port:
+            pin, netlist.sources[port][0] = netlist.sources[port][0], total
+        else:
+            for sources in netlist.sources.values():
+                sources[:] = (total if source == pin else source for source in sources)
+            netlist.signals |= {name: total for name, old in netlist.signals.items() if old == pin}
         netlist.blocks[nudge.block] = Inport(shape if len(shape) > 1 else shape[0])
         netlist.blocks[total.block] = Sum()
         netlist.sources |= {Pin(total.block, "u1"): [pin], Pin(total.block, "u2"): [nudge]}
@@ -196,14 +212,25 @@ def _jacobian(machine: Machine, variables: list[Storage], respond: Callable[[], 
     saved, numbers = words.copy(), words.view(np.float64)
     positions = _positions(machine, variables)
     jacobian = np.zeros((respond().size, len(positions)))
-    for column, position in enumerate(positions):
-        words[:] = saved
-        nudge = _NUDGE * 2.0 ** max(math.frexp(numbers[position])[1], 0)
+
+    def slope(position: int, size: float) -> Floats:
+        ends = []
         for sign in (1.0, -1.0):
             words[:] = saved
+            nudge = size * 2.0 ** max(math.frexp(numbers[position])[1], 0)
             numbers[position] += sign * nudge
-            jacobian[:, column] += sign * respond()
-        jacobian[:, column] /= 2 * nudge
+            ends.append(respond())
+        return (ends[0] - ends[1]) / (2 * nudge)
+
+    for column, position in enumerate(positions):
+        jacobian[:, column] = found = slope(position, _NUDGE)
+        # Across a jump, the quotient falls as the step grows.
+        steep = np.abs(found) > _STEEP
+        if steep.any() and (np.abs(slope(position, 4 * _NUDGE)) < 0.3 * np.abs(found))[steep].any():
+            raise DiagramError(
+                "The diagram jumps at this operating point, as a Compare or a Relay does at its "
+                "threshold, so it has no slope there. Choose another with `time` or `at`."
+            )
     if not np.isfinite(jacobian).all():
         raise DiagramError(
             "The diagram has no finite slope at this operating point. Look for a division by "

@@ -49,7 +49,7 @@ def read_delimited(reading: Reading) -> Table:
     start = _line_start(data, found.first)
     sample = [row for row in rows[found.first :] if row][:200]
     first_line = skipped + found.first + 1
-    marks = decimal_marks(cell for row in sample for cell in row)
+    marks = decimal_marks(sample)
     width = len(sample[0]) if sample else 1
     if delimiter == " " and sample and len(found.names) > max(map(len, sample)):
         found.names = _spaced_names(name, head[: found.first], found, width)
@@ -269,7 +269,8 @@ def _split_any(
 
 
 def _is_data(row: list[str]) -> bool:
-    return not layout.COMMENT.match(row[0])
+    # Among the data, a first cell such as #ERR is a failed reading, and its row keeps its place.
+    return not layout.COMMENT.match(row[0]) or bool(re.fullmatch(r"#(?:[A-Z/]{2,5}|NaN)", row[0]))
 
 
 def _numbered_rows(

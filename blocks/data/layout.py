@@ -40,7 +40,7 @@ _SUMMARY = re.compile(
     r"|max|maximum|min|minimum)\b.{0,12}"
 )
 # Not a label such as #1, nor a spreadsheet's #N/A or #REF!.
-COMMENT = re.compile(r"(?:#(?!\d|N/A|[A-Z]+(?:/0)?[!?]|#+$)|%|//)")
+COMMENT = re.compile(r"(?:#(?!\d|N/A|[A-Z]+(?:/0)?[!?]|#+$|(?:NV|N/D|NB)$)|%|//)")
 
 
 @dataclass

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ NOT_MEASURED = frozenset(
         "na",
         "n/a",
         "#n/a",
+        "#nv",  # Excel's #N/A in German, in Romance languages and in Dutch.
+        "#n/d",
+        "#nb",
         "<na>",
         "null",
         "none",
@@ -68,14 +72,21 @@ def is_number(cell: str) -> bool:
     return cell in _SWITCHES or any(number.fullmatch(cell) for number in _NUMBER.values())
 
 
-def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
-    """The decimal marks that some cell has beyond doubt: 1,5 shows one, and 1,500 does not."""
-    return frozenset(
-        mark
-        for cell in map(tidied, cells)
-        for mark, other in (".,", ",.")
-        if mark in cell and _NUMBER[mark].fullmatch(cell) and not _NUMBER[other].fullmatch(cell)
-    )
+def decimal_marks(rows: Sequence[Sequence[str]]) -> frozenset[str]:
+    """The decimal marks that some column has beyond doubt: 1,5 shows one, and 1,500 does not.
+
+    A stray cell is no evidence: one in a column of words, or among many that have the other mark.
+    """
+    found = set()
+    for column in zip_longest(*rows, fillvalue=""):
+        cells = [cell for cell in map(tidied, column) if cell not in NOT_MEASURED]
+        for mark, other in (".,", ",."):
+            fitting = [cell for cell in cells if _NUMBER[mark].fullmatch(cell)]
+            sure = sum(mark in cell and not _NUMBER[other].fullmatch(cell) for cell in fitting)
+            contrary = sum(other in cell and mark not in cell for cell in cells)
+            if sure > contrary and 2 * len(fitting) > len(cells):
+                found.add(mark)
+    return frozenset(found)
 
 
 def markers(reading: Reading) -> frozenset[str]:
@@ -165,7 +176,9 @@ def _any_style(table: Table, column: Column, text: Any, reading: Reading) -> Flo
         if mark is None:
             problem = "may have a decimal mark or a thousands separator. Give decimal='.' or ','."
             raise table.cell_error(column, row, problem)
-    mark = mark or max(fits, key=lambda candidate: fits[candidate].sum())
+    if mark is None:
+        mark = max(fits, key=lambda candidate: fits[candidate].sum())
+        _refuse_outvoted(table, column, text, fits, mark)
     if not fits[mark].all():
         row = int(fits[mark].argmin())
         raise table.cell_error(column, row, _why_not(text[row].as_py(), mark))
@@ -173,6 +186,18 @@ def _any_style(table: Table, column: Column, text: Any, reading: Reading) -> Flo
         text = pc.replace_substring(text, group, "")
     text = pc.replace_substring(pc.replace_substring(text, ",", "."), "d", "e")
     return np.asarray(pc.cast(text, pa.float64()))
+
+
+def _refuse_outvoted(
+    table: Table, column: Column, text: Any, fits: dict[str, NDArray[np.bool_]], mark: str
+) -> None:
+    """One mistyped 3,3 among 1.125, 2.250, ... must not turn the points into thousands."""
+    other = "," if mark == "." else "."
+    sure = fits[mark] & ~fits[other]
+    grouped = fits[mark] & fits[other] & matches(text, f".*[{other}].*")
+    if mark not in table.marks and 0 < sure.sum() <= grouped.sum():
+        problem = f"has '{mark}' where most cells have '{other}'. Correct it, or give `decimal`."
+        raise table.cell_error(column, int(sure.argmax()), problem)
 
 
 def _why_not(cell: str, mark: str) -> str:

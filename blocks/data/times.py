@@ -118,10 +118,9 @@ def _stated_unit(table: Table, column: Column) -> str | None:
             f"{table.label(column)!r} is in {unit!r}, which is no known unit of time. "
             "Give `time_unit`."
         )
-    # As in time_ms, time/ms, TimeMs or millis. A column called "h" or "day" states nothing.
+    # As in time_ms, time/ms, TimeMs, millis or Hour. A name of one letter states nothing.
     *stem, last = re.split(r"[\s_/.,-]+|(?<=[a-z])(?=[A-Z])", column.name)
-    stated = stem or (last.endswith("s") and len(last) > 1)
-    return last.lower() if stated and last.lower() in UNITS else None
+    return last.lower() if (stem or len(last) > 1) and last.lower() in UNITS else None
 
 
 def _from_text(table: Table, column: Column, text: Any, first: str, reading: Reading) -> Floats:

@@ -54,7 +54,9 @@ def read_workbook(reading: Reading) -> Table:
     ]
     lines = np.arange(len(body)) + found.first + (reading.header or 1)
     table = layout.assemble(name, found, texts, lines, reading, stored)
-    table.marks = decimal_marks(c for row in body[:200] for c in row if isinstance(c, str))
+    table.marks = decimal_marks(
+        [[c if isinstance(c, str) else "" for c in row] for row in body[:200]]
+    )
     return table
 
 

@@ -24,6 +24,11 @@ Weights: TypeAlias = Literal["matrix", "diagonal", "scalar", "independent", "int
 #: The rules that need the cross-covariances.
 CORRELATED = ("matrix", "diagonal", "scalar")
 
+_NO_COVARIANCE = (
+    "P1, P2, ... and any 'cross' do not form a covariance: a variance is negative, or a "
+    "correlation is beyond 1. Check that they describe the same filters, in the same order."
+)
+
 
 @kernel(writes="present")
 def strike_if_missing(u: Vector, present: Vector) -> None:
@@ -100,6 +105,11 @@ class FusionCenter(Block):
         if self.weights in CORRELATED:
             self._weigh_jointly(b, covariances, present)
         else:
+            flag = b.alarm("indefinite", _NO_COVARIANCE)
+            for place in range(self.inputs):
+                b.call(
+                    correlated.check_covariance, given=covariances[place].reshape(n, n), flag=flag
+                )
             self._add_information(b, covariances, present)
         for place, name in enumerate(numbered(self.inputs, "x")):
             b.call(add_estimate, place=place, present=present, u=b[name])
@@ -150,11 +160,8 @@ class FusionCenter(Block):
                 shares=b.scratch(1, count),
                 work=b.scratch(matrices, count, count),
             )
-        flag = b.alarm(
-            "indefinite",
-            "A fused variance is negative: 'cross' and P1, P2, ... do not form a covariance. Check "
-            "that they describe the same filters, in the same order.",
-        )
+        flag = b.alarm("indefinite", _NO_COVARIANCE)
+        b.call(correlated.check_covariance, given=joint, flag=flag)
         b.call(correlated.fused_covariance, joint=joint, product=b.scratch(n, count * n), flag=flag)
 
     def _add_information(self, b: Builder, covariances: Slot, present: Slot) -> None:

@@ -135,3 +135,17 @@ def fused_covariance(
                 variances += joint[row, row]
             if P[a, a] < -1e-8 * variances - _NEGLIGIBLE:
                 flag[0] = 1.0
+
+
+@kernel(writes="flag")
+def check_covariance(given: Matrix, flag: Vector) -> None:
+    """Raise the flag for a negative variance or a correlation beyond 1, rounding apart."""
+    slack = _NEGLIGIBLE
+    for a in range(given.shape[0]):
+        slack = max(slack, 1e-6 * given[a, a])
+    for a in range(given.shape[0]):
+        for c in range(given.shape[0]):
+            if given[a, c] ** 2 > (given[a, a] + slack) * (given[c, c] + slack):
+                flag[0] = 1.0
+        if given[a, a] < -slack:
+            flag[0] = 1.0

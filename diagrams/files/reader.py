@@ -115,6 +115,7 @@ class _Reader:
             if version is None:
                 raise DiagramError(
                     f"This is not a diagram file. One starts 'cascadence: {FORMAT}'."
+                    + " Use `cascadence convert` on bdsim's files." * self.name.endswith(".bd")
                 )
             number = version.value
             number = int(number) if isinstance(number, str) and number.isdecimal() else number

@@ -212,3 +212,34 @@ def test_the_heater_and_the_nile(shared_data):
     np.testing.assert_array_equal(frame.reset_index(), np.loadtxt(path, delimiter=",", skiprows=1))
     nile = cs.read_data(shared_data / "nile" / "nile.csv", "volume", "year", dt=1)
     assert (len(nile), nile.index[-1], nile.volume.iloc[0]) == (100, 1970, 1120)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        't,v,note\n0,1.125,ok\n1,2.250,"1,2"\n2,3.375,ok\n',
+        "v\tnote\n1.125\tok\n2.250\t1,2\n3.375\tok\n",
+    ],
+)
+def test_a_remark_in_another_column_does_not_choose_the_decimal_mark(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    assert cs.read_data(tmp_path / "a.csv", "v")["v"].tolist() == [1.125, 2.25, 3.375]
+
+
+def test_one_mistyped_cell_does_not_turn_points_into_thousands(tmp_path):
+    (tmp_path / "a.csv").write_text("t\tv\n0\t1.125\n1\t2.250\n2\t3,3\n3\t3.375\n")
+    with pytest.raises(cs.DataError, match=r"line 4.*decimal"):
+        cs.read_data(tmp_path / "a.csv", "v")
+
+
+@pytest.mark.parametrize(("marker", "missing"), [("#NV", None), ("#ERR", ["#ERR"])])
+def test_a_failed_reading_in_the_first_column_is_no_comment(tmp_path, marker, missing):
+    (tmp_path / "a.csv").write_text(f"v;w\n1,5;0\n{marker};1\n3,5;2\n")
+    table = cs.read_data(tmp_path / "a.csv", missing=missing)
+    np.testing.assert_array_equal(table, [[1.5, 0], [np.nan, 1], [3.5, 2]])
+
+
+@pytest.mark.parametrize(("name", "seconds"), [("Hour", 3600), ("min", 60), ("Day", 86400)])
+def test_a_time_column_that_is_named_for_its_unit(tmp_path, name, seconds):
+    (tmp_path / "a.csv").write_text(f"{name},v\n0,1\n1,2\n")
+    assert cs.read_data(tmp_path / "a.csv", "v", time=name).index.tolist() == [0, seconds]

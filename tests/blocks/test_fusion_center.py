@@ -157,3 +157,13 @@ def test_missing_or_impossible_cross_covariances_are_reported():
         feed(cs.FusionCenter(), **inputs | {"P2": [[1.0, 2.0]]}).check()
     with pytest.warns(cs.CascadenceWarning, match="do not form a covariance"):
         feed(cs.FusionCenter(), **inputs, cross=[4.0]).run()
+
+
+@pytest.mark.parametrize(("weights", "P1", "cross"), [("matrix", 1, 5), ("independent", -1, 0)])
+def test_inputs_that_are_no_covariance_get_a_warning(weights, P1, cross):
+    d = cs.Diagram()
+    center = d.add("center", cs.FusionCenter(2, weights))
+    for port, value in {"x1": 1, "x2": 3, "P1": P1, "P2": 3, "cross": cross}.items():
+        d.add(port, cs.Constant(value)) >> center[port]
+    with pytest.warns(cs.CascadenceWarning, match="do not form a covariance"):
+        d.run(1)

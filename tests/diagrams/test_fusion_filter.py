@@ -155,6 +155,7 @@ def test_the_wrong_gain_is_named():
         d.check()
 
 
+@pytest.mark.filterwarnings("ignore:.*do not form a covariance")
 def test_cross_covariances_of_other_filters_give_a_warning():
     inside = cs.FusionFilter(MODEL, DELAYED).expand().with_({"cross.P0": 2})
     with pytest.warns(cs.CascadenceWarning, match="disagrees with P1"):

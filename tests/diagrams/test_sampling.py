@@ -72,3 +72,13 @@ def test_a_cascade_keeps_a_discretized_models_initial_condition():
     model = cs.FractionalModel(-np.eye(2), order=0.5, Q=1, R=1, continuous=True).discretize(0.1)
     a, b = (tracking(model, kind(model, x0=5), dt=0.1) for kind in (cs.CascadeFilter, cs.LocalKF))
     assert_allclose(a.run(30, seed=1)["kf.x"], b.run(30, seed=1)["kf.x"], atol=1e-10)
+
+
+def test_linearize_takes_an_input_port_for_that_block_alone():
+    d = cs.Diagram()
+    total = d.add("total", cs.Sum())
+    d.add("u", cs.Constant(0)) >> [total.u1, d.add("g", cs.Gain(3))]
+    d["g"] >> total.u2
+    assert cs.linearize(d, ["g.u", "u"], "total").D.tolist() == [[3, 4]]
+    with pytest.raises(cs.DiagramError, match="jumps"):
+        cs.linearize(d.with_(g=cs.Compare(">", 0)), "u", "total")
