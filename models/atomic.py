@@ -26,6 +26,8 @@ def extension(path: FilePath, known: Collection[str], what: str) -> str:
 def refuse_overwriting(path: FilePath, inputs: Collection[Path]) -> None:
     """An output must never take the place of a file that it was computed from."""
     target = Path(path).expanduser()
+    if target.is_dir():
+        raise DataError(f"'{path}' is a folder. Name a file for the output.")
     if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
         raise DataError(
             f"'{path}' is an input of this diagram. Choose another name for the output."

@@ -7,6 +7,7 @@ editing a diagram compiles nothing.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -125,6 +126,7 @@ def _compile(body: Any, signature: Signature, reach: Fingerprint, key: str, ours
         except numba.core.errors.NumbaError:
             raise
         except Exception:  # A damaged or unwritable cache costs time, not the run.
+            _discard(path)
             function = build(cache=False)
     compilations += not function.cache_hits
     return function
@@ -145,6 +147,13 @@ def _store(name: str, source: str) -> Path | None:
     except OSError:
         return None
     return path
+
+
+def _discard(path: Path | None) -> None:
+    """Remove a kernel's machine code, so that the next process writes it afresh."""
+    with contextlib.suppress(OSError):
+        for file in path.parent.glob(f"__pycache__/{path.stem}.*") if path else ():
+            file.unlink()
 
 
 def _first_reason(error: Exception) -> str:

@@ -27,7 +27,9 @@ class RunOptions(Spec):
         "What to keep over the runs, in place of the runs: mean(a), variance(a) or rmse(a, b).",
         None,
     )
-    every: Count = param("Keep only every so many samples, from sample 0 on.", 1)
+    every: Annotated[int, Field(ge=1, le=10**12)] = param(
+        "Keep only every so many samples, from sample 0 on.", 1
+    )
     solver: Solver = param("How continuous states get from one sample to the next.", "rk4")
     substeps: Annotated[int, Field(ge=1, le=10**6)] | None = param(
         "Steps per dt; the least number, for an adaptive solver. Default: 1, or for rk4 what the "

@@ -120,6 +120,9 @@ def test_the_cache_is_used_and_notices_a_change_in_a_helper(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     assert [run(1), run(1), run(2)] == [["1.0", "2"], ["1.0", "0"], ["2.0", "1"]]
+    for file in (tmp_path / "cache").rglob("*.nbc"):
+        file.write_bytes(file.read_bytes()[:50])
+    assert [run(2), run(2), run(2)] == [["2.0", "2"], ["2.0", "2"], ["2.0", "0"]]
 
 
 @pytest.mark.parametrize("in_tuple", [False, True])
