@@ -18,7 +18,6 @@ from cascadence.models.arrays import Floats, dense, describe_shape, to_array
 from cascadence.models.errors import DataError, DiagramError, SimulationError, suggest
 from cascadence.solver import runner
 from cascadence.solver.netlist import Netlist
-from cascadence.solver.rates import block_rates
 from cascadence.solver.result import Result
 from cascadence.solver.selection import select
 
@@ -113,11 +112,9 @@ class Criterion:
         program = prepare(diagram, prune=True, record=record, **options)
         return runner.run(program)
 
-    def _fresh(self, values: Floats, name: str, netlist: Netlist, first: int = 0) -> Floats:
+    def _fresh(self, values: Floats, name: str, result: Result, first: int = 0) -> Floats:
         """(runs, steps, n), with NaN at skipped samples and where the signal is only held."""
-        source = netlist.signals[select(name, netlist.signals).signal]
-        period, offset = block_rates(netlist)[source.block]
-        ticks = np.arange(offset + first * period, values.shape[1], period)
+        ticks = np.flatnonzero(result.fresh(name))[first:]
         ticks = ticks[ticks >= self.skip]
         kept = np.full(values.shape, np.nan)
         kept[:, ticks] = values[:, ticks]
@@ -158,7 +155,7 @@ class OutputError(Criterion):
                     )
                 if once:
                     simulated, measured = simulated.mean(axis=0, keepdims=True), measured[:1]
-                measured = self._fresh(measured, source, netlist)
+                measured = self._fresh(measured, source, result)
                 error = measured - simulated.reshape(measured.shape)
                 sigma = self.sigma.get(name, np.ones(1))
                 if sigma.size not in (1, error.shape[2]):
@@ -203,7 +200,7 @@ class Likelihood(Criterion):
             for name, covariance in zip(names[::2], names[1::2], strict=True):
                 block = netlist.blocks[netlist.signals[name].block]
                 unused = int(not getattr(block, "update_first", True))
-                innovation = self._fresh(by_run(result, name)[runs], name, netlist, unused)
+                innovation = self._fresh(by_run(result, name)[runs], name, result, unused)
                 named[name] = innovation.reshape(-1, innovation.shape[2])
                 parts.append(_independent(innovation, by_run(result, covariance)[runs], covariance))
             errors += list(np.concatenate([e for e, _ in parts], axis=2))
