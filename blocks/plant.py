@@ -94,7 +94,7 @@ class Plant(ModelBlock, RandomBlock):
             return
         upcoming = b.state("upcoming", self.x0)
         add_noise(b, "x0", self.P0, upcoming, self.stream, once=True)
-        caputo = isinstance(model, FractionalModel) and model.caputo
+        caputo = model if isinstance(model, FractionalModel) and model.caputo else None
         if caputo:
             b.call_at_start(linalg.assign, u=upcoming, y=b.state("start", self.x0))
             b.state("change", np.zeros(model.n_states))
@@ -105,8 +105,8 @@ class Plant(ModelBlock, RandomBlock):
         add_noise(b, "v", model.R, b["y"], self.stream)
 
         b.call(advance, A=A, B=model.B, u=b["u"] if "u" in b else np.zeros(0))
-        if isinstance(model, FractionalModel) and caputo:
-            add_constant_past(b, model)
+        if caputo:
+            add_constant_past(b, caputo)
         add_noise(b, "w", model.Q, upcoming, self.stream)
         if "w" in b:
             b.call(linalg.accumulate, u=b["w"], y=upcoming)

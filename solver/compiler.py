@@ -51,11 +51,11 @@ def entry_address(kernel: Kernel, signature: Signature) -> int | None:
     if not kernel.compiled:
         return None
     # A user's kernel is looked at before every run, since a notebook may have changed its globals.
-    function = kernel.function if kernel.is_built_in else frozen(kernel.function)
+    function: Any = kernel.function if kernel.is_built_in else frozen(kernel.function)
     if function is None:
         _warn_of_callback(kernel, "It has side effects, draws random numbers, or uses objects.")
         return None
-    reach = _our_fingerprint(function) if kernel.is_built_in else _fingerprint(function)
+    reach = _our_fingerprint(function) if kernel.is_built_in else Fingerprint(function)
     key = hashlib.sha256(f"{_toolchain()}{reach.digest}{signature}".encode()).hexdigest()[:32]
     with _lock:
         if key not in _compiled:
@@ -76,11 +76,9 @@ def _warn_of_callback(kernel: Kernel, reason: str) -> None:
     )
 
 
-def _fingerprint(function: Any) -> Fingerprint:
+@functools.cache
+def _our_fingerprint(function: Any) -> Fingerprint:
     return Fingerprint(function)
-
-
-_our_fingerprint = functools.cache(_fingerprint)
 
 
 @functools.cache

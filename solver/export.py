@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 EXTENSIONS = (".csv", ".npz", ".mat")
+# Kept here, so that a name can be checked without importing matplotlib.
+PICTURE_EXTENSIONS = (".png", ".svg", ".pdf")
+REPORT_EXTENSIONS = (".html", ".htm")
 _PIECE_BYTES = 2 * 2**20
 _HEADER = "cascadence"
 

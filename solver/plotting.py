@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from cascadence.models.arrays import Floats
 from cascadence.models.atomic import FilePath, extension, replacing
-from cascadence.solver.export import component_names, signal_shape
+from cascadence.solver.export import PICTURE_EXTENSIONS, component_names, signal_shape
 from cascadence.solver.selection import select
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 #: Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-EXTENSIONS = (".png", ".svg", ".pdf")
 SIZE = (7.5, 4.0)
 _DASHES = ("-", "--", ":", "-.")
 _BUCKETS = 2000
@@ -142,6 +141,6 @@ def plot_signals(result: Result, names: Sequence[str], ax: Axes | None) -> Axes:
 def save_figure(picture: Axes | Figure, path: FilePath) -> None:
     """Write a .png, .svg or .pdf file."""
     figure: Any = picture if isinstance(picture, Figure) else picture.figure
-    extension(path, EXTENSIONS, "a picture")
+    extension(path, PICTURE_EXTENSIONS, "a picture")
     with replacing(path) as draft:
         figure.savefig(draft, dpi=150)

@@ -20,10 +20,9 @@ from cascadence.diagrams.studies import accuracy
 from cascadence.models.atomic import FilePath, extension, refuse_overwriting
 from cascadence.models.errors import CascadenceError, counted
 from cascadence.models.spec import brief
-from cascadence.solver.export import signal_shape
+from cascadence.solver.export import REPORT_EXTENSIONS, signal_shape
 from cascadence.solver.result import Result
 
-EXTENSIONS = (".html", ".htm")
 _MAX_PLOTS = 16
 _MAX_COMPONENTS = 6
 
@@ -35,7 +34,7 @@ def report(
 
     It shows what the result has recorded. `warnings` are shown along with the result's own.
     """
-    extension(out, EXTENSIONS, "a report")
+    extension(out, REPORT_EXTENSIONS, "a report")
     refuse_overwriting(out, result.files)
     page = Page(diagram.name)
     runs = f", {counted(result.runs, 'run')}" if result.runs else ""

@@ -33,8 +33,8 @@ def command(
     """Run a diagram file. A .csv or .npz output is streamed, so it may be larger than memory."""
     diagram = shared.open_diagram(file, settings)
     shared.check_outputs(out, export.EXTENSIONS, "a result", diagram)
-    shared.check_outputs([plot], (".png", ".svg", ".pdf"), "a picture", diagram)
-    shared.check_outputs([report], (".html", ".htm"), "a report", diagram)
+    shared.check_outputs([plot], export.PICTURE_EXTENSIONS, "a picture", diagram)
+    shared.check_outputs([report], export.REPORT_EXTENSIONS, "a report", diagram)
     streamed = next((path for path in out if path.suffix.lower() in STREAM_EXTENSIONS), None)
     others = [path for path in out if path != streamed]
     try:
